@@ -5,13 +5,14 @@ import os
 import warnings
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
 import jax
 import numpy as np
+from jax.experimental.serialize_executable import deserialize_and_load, serialize
 from threadpoolctl import threadpool_limits
 
 from calib.kernel import Image, Kernel, Unsupported
@@ -53,13 +54,14 @@ def compiled(
     if os.environ.get(COMPILER) == "xla":
         return _with_xla(jax.jit(function).trace(*example))
     key = (identity, _source_code(), processor()) if identity and None not in identity else None
-    if key and (image := recall(key)):
-        return Kernel(image)
+    if key and (kept := recall(key)):
+        with suppress(Unsupported, jax.errors.JaxRuntimeError):
+            return Kernel(kept) if isinstance(kept, Image) else _from_numpy(deserialize_and_load(*kept))
     traced = jax.jit(function).trace(*example)
     try:
         kernel = Kernel(Image.of(traced))
     except Unsupported:
-        return _with_xla(traced)
+        return _with_xla(traced, key)
     if checked and not recall("checked", kernel.image.structure):
         if not _agree(kernel(*example), (reference := _with_xla(traced))(*example)):
             warnings.warn("A kernel's answer differs from XLA's, so XLA is used. Please report this.", stacklevel=2)
@@ -88,7 +90,7 @@ def _agree(ours: Any, theirs: Any) -> bool:
     )
 
 
-def _with_xla(traced: Any) -> Callable[..., Any]:
+def _with_xla(traced: Any, key: Any = None) -> Callable[..., Any]:
     lowered = traced.lower()
     try:
         executable = lowered.compile(compiler_options=_OPTIONS)
@@ -96,6 +98,13 @@ def _with_xla(traced: Any) -> Callable[..., Any]:
         if "option" not in str(error):  # XLA's options come and go between versions; they are never needed
             raise
         executable = lowered.compile()
+    if key and "custom_call" not in lowered.as_text():  # a later process may not have loaded what it calls
+        with suppress(ValueError, NotImplementedError, jax.errors.JaxRuntimeError):  # not every one can be stored
+            keep(serialize(executable), key)
+    return _from_numpy(executable)
+
+
+def _from_numpy(executable: Any) -> Callable[..., Any]:
     return lambda *arguments: jax.tree.map(np.asarray, executable(*arguments))
 
 

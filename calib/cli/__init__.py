@@ -1,5 +1,7 @@
 """The `calib` command. Results go to standard output; progress, warnings and errors go to standard error."""
 
+import atexit
+import gc
 import sys
 
 from calib.cli.commands import BAD_INPUT, app
@@ -7,6 +9,7 @@ from calib.errors import InputError
 
 
 def main() -> None:
+    atexit.register(gc.freeze)  # or Python would spend half a second tidying memory that it is about to give up
     try:
         app(prog_name="calib")
     except InputError as error:

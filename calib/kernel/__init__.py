@@ -14,7 +14,7 @@ import jax
 import numpy as np
 
 from calib.kernel.emitting import Emitter
-from calib.kernel.linking import assemble, link
+from calib.kernel.linking import assemble, link, native_lanes
 from calib.kernel.lowering import lower
 from calib.kernel.program import Program, Unsupported
 
@@ -40,7 +40,7 @@ class Image:
         closed, program = traced.jaxpr, Program()
         arguments = [program.allocate(aval.shape) for aval in closed.in_avals]
         results = [program.contiguous(value) for value in lower(program, closed, arguments)]
-        emitter = Emitter(program, results)
+        emitter = Emitter(program, results, native_lanes())
         return cls(
             assemble(emitter.module()),
             tuple(emitter.library_calls),

@@ -38,6 +38,17 @@ def _extreme(predicate: str) -> str:
 
 INTRINSICS = ("sqrt", "fabs", "floor", "ceil", "trunc")
 
+COMPARISONS = {
+    "lt": Arithmetic(np.less, _comparison("olt")),
+    "le": Arithmetic(np.less_equal, _comparison("ole")),
+    "gt": Arithmetic(np.greater, _comparison("ogt")),
+    "ge": Arithmetic(np.greater_equal, _comparison("oge")),
+    "eq": Arithmetic(np.equal, _comparison("oeq")),
+    "ne": Arithmetic(np.not_equal, _comparison("une")),
+}
+# `where`, on one of those from the same loop: its bits need not pass through a double.
+SELECTION = "{r} = select {b} {0}.c, {t} {1}, {t} {2}"
+
 ARITHMETIC = {
     "add": Arithmetic(np.add, _instruction("fadd")),
     "sub": Arithmetic(np.subtract, _instruction("fsub")),
@@ -48,12 +59,7 @@ ARITHMETIC = {
     "min": Arithmetic(np.minimum, _extreme("olt")),
     "abs": Arithmetic(np.abs, _intrinsic("fabs")),
     **{name: Arithmetic(getattr(np, name), _intrinsic(name)) for name in ("sqrt", "floor", "ceil", "trunc")},
-    "lt": Arithmetic(np.less, _comparison("olt")),
-    "le": Arithmetic(np.less_equal, _comparison("ole")),
-    "gt": Arithmetic(np.greater, _comparison("ogt")),
-    "ge": Arithmetic(np.greater_equal, _comparison("oge")),
-    "eq": Arithmetic(np.equal, _comparison("oeq")),
-    "ne": Arithmetic(np.not_equal, _comparison("une")),
+    **COMPARISONS,
     "where": Arithmetic(
         np.where, "{r}.c = fcmp une {t} {0}, zeroinitializer\n{r} = select {b} {r}.c, {t} {1}, {t} {2}"
     ),

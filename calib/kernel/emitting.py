@@ -1,22 +1,27 @@
 """A `Program` in LLVM's language. `%memory` is its memory, and `%moves` a table of what each copy moves."""
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
-from itertools import count
+from itertools import count, starmap
 
 import numpy as np
 
-from calib.kernel.arithmetic import ARITHMETIC
-from calib.kernel.program import LANES, Block, Buffer, Operation, Program, View, whole_vectors
-from calib.kernel.runtime import RUNTIME, SCALAR, VECTOR, library_function, load_into_every_lane
+from calib.kernel.arithmetic import ARITHMETIC, COMPARISONS, SELECTION
+from calib.kernel.program import LANES, Block, Buffer, Operation, Program, View
+from calib.kernel.runtime import RUNTIME, library_function, load_into_every_lane, product_function, types_of
+
+TILES = [(tall, wide) for tall in range(1, 8) for wide in range(1, 8) if tall * wide <= 8]
 
 
 class Emitter:
-    def __init__(self, program: Program, results: Sequence[View]) -> None:
-        self.program = program
+    def __init__(self, program: Program, results: Sequence[View], lanes: int) -> None:
+        """Arithmetic takes `lanes` numbers at a time. More than a register holds would spill to the stack."""
+        self.program, self.lanes = program, lanes
         self.library_calls: dict[str, int] = {}
         """The C functions that the kernel calls, and how many arguments each takes."""
         self._functions: list[str] = []
+        self._tiles: dict[tuple[int, int], None] = {}
         self._moves: list[np.ndarray] = [np.zeros((0, 2))]
         self._move_count, self._numbers = 0, count()
         self._results = {buffer for view in results for buffer in program.buffers_of(view)}
@@ -33,9 +38,9 @@ class Emitter:
 
     def module(self) -> str:
         body = "\n".join(self._block(self.program.blocks[0]))
-        calls = [library_function(name, arguments) for name, arguments in self.library_calls.items()]
+        calls = [library_function(name, arguments, self.lanes) for name, arguments in self.library_calls.items()]
         kernel = f"define void @kernel(ptr %memory, ptr %moves) #0 {{\n{body}\nret void\n}}"
-        return "\n".join([RUNTIME, *calls, *self._functions, kernel])
+        return "\n".join([RUNTIME, *calls, *starmap(product_function, self._tiles), *self._functions, kernel])
 
     def move_table(self) -> np.ndarray:
         """Pairs of a source and a target address."""
@@ -86,12 +91,18 @@ class Emitter:
             elif item.name == "copy":
                 copies.append(item)
             elif item.name == "product":
-                (left, right), result = item.operands, item.result
-                numbers = (left.start, right.start, result.start, *left.shape, right.shape[2], result.shape[2])
-                lines.append(f"call void @product(ptr %memory, {', '.join(f'i64 {one}' for one in numbers)})")
+                lines.append(self._product(item))
             else:
                 groups[item.writes.size].append(item)
         return lines + self._copy(copies, "0", "0") + [self._shared_loop(group) for group in groups.values()]
+
+    def _product(self, operation: Operation) -> str:
+        (left, right), result = operation.operands, operation.result
+        rows, vectors = result.shape[1], result.shape[2] // LANES
+        tall, wide = max((tile for tile in TILES if rows % tile[0] == 0 == vectors % tile[1]), key=math.prod)
+        self._tiles[tall, wide] = None
+        numbers = (left.start, right.start, result.start, *left.shape, right.shape[2], result.shape[2])
+        return f"call void @product.{tall}.{wide}(ptr %memory, {', '.join(f'i64 {one}' for one in numbers)})"
 
     def _ordered_copies(self, copies: list[Operation], turn: str) -> list[str]:
         """Those that move with the loop go first: they may read a state that the others overwrite."""
@@ -119,8 +130,9 @@ class Emitter:
     def _shared_loop(self, group: list[Operation]) -> str:
         """One pass for all of the group. A result goes to memory only if something outside the group reads it."""
         size, members, name = group[0].writes.size, set(group), self._name()
-        types = SCALAR if size == 1 else VECTOR
+        types = types_of(1 if size == 1 else self.lanes)
         registers: dict[tuple[int, bool], str] = {}
+        truths: set[str] = set()
         lines: list[str] = []
 
         def address(start: int, base: str) -> str:
@@ -132,14 +144,18 @@ class Emitter:
             if (view.start, is_shared) not in registers:
                 register = registers[view.start, is_shared] = f"%{self._name()}"
                 if is_shared:
-                    lines.append(load_into_every_lane(register, address(view.start, "%memory")))
+                    lines.append(load_into_every_lane(register, address(view.start, "%memory"), self.lanes))
                 else:
                     lines.append(f"{register} = load {types['t']}, ptr {address(view.start, '%here')}, align 8")
             return registers[view.start, is_shared]
 
         for operation in group:
             operands, result = [operand(view) for view in operation.operands], f"%{self._name()}"
-            if template := ARITHMETIC[operation.name].template:
+            if operation.name in COMPARISONS:
+                truths.add(result)
+            if operation.name == "where" and operands[0] in truths:
+                lines.append(SELECTION.format(*operands, r=result, **types))
+            elif template := ARITHMETIC[operation.name].template:
                 lines.append(template.format(*operands, r=result, **types))
             else:
                 self.library_calls[operation.name] = len(operands)
@@ -153,7 +169,7 @@ class Emitter:
         self._functions.append(
             f"define internal void @{name}(ptr %memory) #0 {{\nstart:\nbr label %top\ntop:\n"
             f"%done = phi i64 [0, %start], [%next, %top]\n%here = getelementptr double, ptr %memory, i64 %done\n{body}\n"
-            f"%next = add i64 %done, {LANES}\n%more = icmp ult i64 %next, {whole_vectors(size)}\n"
+            f"%next = add i64 %done, {self.lanes}\n%more = icmp ult i64 %next, {size}\n"
             "br i1 %more, label %top, label %end\nend:\nret void\n}"
         )
         return f"call void @{name}(ptr %memory)"

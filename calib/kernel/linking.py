@@ -8,7 +8,7 @@ import llvmlite
 from llvmlite import binding
 
 from calib.kernel.cache import keep, recall
-from calib.kernel.program import Unsupported
+from calib.kernel.program import LANES, Unsupported
 
 
 @cache
@@ -19,6 +19,10 @@ def processor() -> tuple[str, ...]:
     except RuntimeError:
         features = ""
     return binding.get_host_cpu_name(), features, binding.get_default_triple(), llvmlite.__version__
+
+
+def native_lanes() -> int:
+    return LANES if "+avx512f" in processor()[1] else LANES // 2
 
 
 def assemble(source: str) -> bytes:

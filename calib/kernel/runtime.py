@@ -3,16 +3,25 @@
 from calib.kernel.arithmetic import INTRINSICS
 from calib.kernel.program import LANES
 
-SCALAR = {"t": "double", "b": "i1", "s": "f64"}
-VECTOR = {"t": f"<{LANES} x double>", "b": f"<{LANES} x i1>", "s": f"v{LANES}f64"}
-_V = VECTOR["t"]
+_WIDTHS = (1, LANES // 2, LANES)
 
 
-def load_into_every_lane(register: str, pointer: str) -> str:
+def types_of(lanes: int) -> dict[str, str]:
+    """What the templates of `ARITHMETIC` are filled with."""
+    if lanes == 1:
+        return {"t": "double", "b": "i1", "s": "f64"}
+    return {"t": f"<{lanes} x double>", "b": f"<{lanes} x i1>", "s": f"v{lanes}f64"}
+
+
+_V = types_of(LANES)["t"]
+
+
+def load_into_every_lane(register: str, pointer: str, lanes: int = LANES) -> str:
+    vector = types_of(lanes)["t"]
     return (
         f"{register}.n = load double, ptr {pointer}\n"
-        f"{register}.v = insertelement {_V} poison, double {register}.n, i32 0\n"
-        f"{register} = shufflevector {_V} {register}.v, {_V} poison, <{LANES} x i32> zeroinitializer"
+        f"{register}.v = insertelement {vector} poison, double {register}.n, i32 0\n"
+        f"{register} = shufflevector {vector} {register}.v, {vector} poison, <{lanes} x i32> zeroinitializer"
     )
 
 
@@ -42,9 +51,33 @@ end:
 }}"""
 
 
-# The result's rows are padded to whole vectors. The spare lanes read past a row of the right matrix, and are never used.
-_PRODUCT = f"""
-define internal void @product(ptr %memory, i64 %left, i64 %right, i64 %result,
+def product_function(tall: int, wide: int) -> str:
+    """A product in tiles of `tall` rows by `wide` vectors, whose sums do not wait for each other.
+
+    The result's rows are padded to whole vectors. The spare lanes read past a row of the right matrix, and are never used.
+    """
+
+    def each(template: str, rows: int = tall, vectors: int = wide) -> str:
+        return "\n".join(template.format(i=i, j=j, lane=j * LANES) for i in range(rows) for j in range(vectors))
+
+    starts = """%left.{i}.row = add i64 %row, {i}
+  %left.{i}.offset = mul i64 %left.{i}.row, %inner
+  %left.{i}.start = add i64 %left, %left.{i}.offset
+  %result.{i}.offset = mul i64 %left.{i}.row, %padded
+  %result.{i}.start = add i64 %result, %result.{i}.offset"""
+    factors = f"""%left.{{i}}.index = add i64 %left.{{i}}.start, %k
+  %left.{{i}}.at = getelementptr double, ptr %memory, i64 %left.{{i}}.index
+  {load_into_every_lane("%factor.{i}", "%left.{i}.at")}"""
+    vectors = f"""%right.{{j}}.at = getelementptr double, ptr %right.at, i64 {{lane}}
+  %vector.{{j}} = load {_V}, ptr %right.{{j}}.at, align 8"""
+    sums = f"""%part.{{i}}.{{j}} = fmul contract {_V} %factor.{{i}}, %vector.{{j}}
+  %next.{{i}}.{{j}} = fadd contract {_V} %total.{{i}}.{{j}}, %part.{{i}}.{{j}}"""
+    totals = f"%total.{{i}}.{{j}} = phi {_V} [zeroinitializer, %column.top], [%next.{{i}}.{{j}}, %term]"
+    stores = f"""%result.{{i}}.{{j}}.index = add i64 %result.{{i}}.start, {{lane}}
+  %result.{{i}}.{{j}}.at = getelementptr double, ptr %columns.at, i64 %result.{{i}}.{{j}}.index
+  store {_V} %next.{{i}}.{{j}}, ptr %result.{{i}}.{{j}}.at, align 8"""
+    return f"""
+define internal void @product.{tall}.{wide}(ptr %memory, i64 %left, i64 %right, i64 %result,
                               i64 %batch, i64 %rows, i64 %inner, i64 %columns, i64 %padded) #0 {{
 start:
   %all.rows = mul i64 %batch, %rows
@@ -55,78 +88,75 @@ row.top:
   %matrix = udiv i64 %row, %rows
   %matrix.offset = mul i64 %matrix, %matrix.size
   %right.start = add i64 %right, %matrix.offset
-  %left.offset = mul i64 %row, %inner
-  %left.start = add i64 %left, %left.offset
-  %result.offset = mul i64 %row, %padded
-  %result.start = add i64 %result, %result.offset
+  {each(starts, vectors=1)}
   br label %column.top
 column.top:
   %column = phi i64 [0, %row.top], [%column.next, %column.bottom]
+  %first = add i64 %right.start, %column
   br label %term
 term:
   %k = phi i64 [0, %column.top], [%k.next, %term]
-  %within = phi i64 [%column, %column.top], [%within.next, %term]
-  %total = phi {_V} [zeroinitializer, %column.top], [%total.next, %term]
-  %left.index = add i64 %left.start, %k
-  %left.at = getelementptr double, ptr %memory, i64 %left.index
-  {load_into_every_lane("%factor", "%left.at")}
-  %right.index = add i64 %right.start, %within
-  %right.at = getelementptr double, ptr %memory, i64 %right.index
-  %vector = load {_V}, ptr %right.at, align 8
-  %part = fmul contract {_V} %factor, %vector
-  %total.next = fadd contract {_V} %total, %part
+  %within = phi i64 [%first, %column.top], [%within.next, %term]
+  {each(totals)}
+  {each(factors, vectors=1)}
+  %right.at = getelementptr double, ptr %memory, i64 %within
+  {each(vectors, rows=1)}
+  {each(sums)}
   %within.next = add i64 %within, %columns
   %k.next = add i64 %k, 1
   %k.more = icmp ult i64 %k.next, %inner
   br i1 %k.more, label %term, label %column.bottom
 column.bottom:
-  %result.index = add i64 %result.start, %column
-  %result.at = getelementptr double, ptr %memory, i64 %result.index
-  store {_V} %total.next, ptr %result.at, align 8
-  %column.next = add i64 %column, {LANES}
+  %columns.at = getelementptr double, ptr %memory, i64 %column
+  {each(stores)}
+  %column.next = add i64 %column, {wide * LANES}
   %column.more = icmp ult i64 %column.next, %padded
   br i1 %column.more, label %column.top, label %row.bottom
 row.bottom:
-  %row.next = add i64 %row, 1
+  %row.next = add i64 %row, {tall}
   %row.more = icmp ult i64 %row.next, %all.rows
   br i1 %row.more, label %row.top, label %end
 end:
   ret void
 }}"""
 
+
 RUNTIME = "\n".join(
     [
         # Without a probe, Windows faults when a large frame of spilled vectors skips its guard page.
         'attributes #0 = { nounwind "min-legal-vector-width"="512" "probe-stack"="inline-asm" }',
-        *(f"declare {one['t']} @llvm.{name}.{one['s']}({one['t']})" for name in INTRINSICS for one in (SCALAR, VECTOR)),
+        *(
+            f"declare {one['t']} @llvm.{name}.{one['s']}({one['t']})"
+            for name in INTRINSICS
+            for one in map(types_of, _WIDTHS)
+        ),
         _mover("vectors", f"%value = load {_V}, ptr %source, align 8", _V),
         _mover("repeats", load_into_every_lane("%value", "%source"), _V),
         _mover("numbers", "%value = load double, ptr %source", "double"),
-        _PRODUCT,
     ]
 )
 
 
-def library_function(name: str, count: int) -> str:
+def library_function(name: str, count: int, width: int) -> str:
     """A function of the C library with `count` arguments: `NAME.f64` for one number, and its twin for a vector."""
 
     def each(template: str) -> str:
         return ", ".join(template.format(index) for index in range(count))
 
-    lanes = []
-    for lane in range(LANES):
-        lanes += [f"%x{index}.{lane} = extractelement {_V} %x{index}, i32 {lane}" for index in range(count)]
+    vector, lanes = types_of(width)["t"], []
+    for lane in range(width):
+        lanes += [f"%x{index}.{lane} = extractelement {vector} %x{index}, i32 {lane}" for index in range(count)]
         lanes.append(f"%y{lane} = call double @{name}({each(f'double %x{{}}.{lane}')})")
         lanes.append(
-            f"%r{lane + 1} = insertelement {_V} {f'%r{lane}' if lane else 'poison'}, double %y{lane}, i32 {lane}"
+            f"%r{lane + 1} = insertelement {vector} {f'%r{lane}' if lane else 'poison'}, double %y{lane}, i32 {lane}"
         )
     return "\n".join(
         [
             f"declare double @{name}({each('double')})",
             f"define internal double @{name}.f64({each('double %x{}')}) #0 {{",
             f"%y = call double @{name}({each('double %x{}')})\nret double %y\n}}",
-            f"define internal {_V} @{name}.{VECTOR['s']}({each(_V + ' %x{}')}) #0 {{",
+            f"define internal {vector} @{name}.{types_of(width)['s']}({each(vector + ' %x{}')}) #0 {{",
             *lanes,
-            f"ret {_V} %r{LANES}\n}}",
+            f"ret {vector} %r{width}\n}}",
         ]
     )

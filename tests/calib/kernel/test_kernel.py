@@ -107,6 +107,18 @@ def test_random_programs_are_xlas(size, steps):
     assert_same(with_gradient(program), X.ravel()[:size] - 1, Y.ravel()[:size] - 1)
 
 
+@pytest.mark.parametrize(("rows", "columns"), [(1, 56), (2, 28), (3, 16), (4, 9), (7, 3), (11, 83), (12, 48)])
+def test_products_in_every_shape_of_tile_are_xlas(rows, columns):
+    assert_same(jnp.matmul, RNG.normal(size=(3, rows, 5)), RNG.normal(size=(3, 5, columns)))
+
+
+@pytest.mark.parametrize("lanes", [4, 8])
+def test_the_vectors_of_other_processors_give_the_same(lanes, monkeypatch):
+    monkeypatch.setattr("calib.kernel.native_lanes", lambda: lanes)
+    names = "choices", "library", "broadcasts", "sums", "products"
+    assert_same(with_gradient(lambda x, y: [CASES[name](x, y) for name in names]), X, Y)
+
+
 def test_nan_and_infinity_pass_as_in_xla():
     odd = np.array([np.nan, np.inf, -np.inf, 0, 1])
     operations = jnp.maximum, jnp.minimum, jnp.less, jnp.not_equal, jnp.multiply
@@ -155,6 +167,14 @@ def test_new_data_need_no_new_machine_code(monkeypatch):
     monkeypatch.setattr("calib.kernel.linking.binding.ModuleRef.verify", lambda _: pytest.fail("compiled again"))
     second = compiling.compiled(lambda x: jnp.exp(x * (X + 2)), X)
     np.testing.assert_allclose([first(X), second(X)], np.exp([X * (X + 1), X * (X + 2)]))
+
+
+def test_what_xla_compiled_is_used_again_too(tmp_path, monkeypatch):
+    monkeypatch.setenv("EPICALIB_CACHE", str(tmp_path))
+    compiling.compiled(
+        lambda x: lax.while_loop(lambda one: one < 500, lambda one: 2 * one, x), np.ones(()), identity=("a",)
+    )
+    assert compiling.compiled(lambda x: 1 / 0, np.ones(()), identity=("a",))(np.full((), 3.0)) == 3 * 2**8
 
 
 def test_a_kept_kernel_is_used_again_unless_it_is_damaged(tmp_path, monkeypatch):
