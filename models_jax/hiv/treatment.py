@@ -104,7 +104,7 @@ class Treatment:
         scale = needed / jnp.sqrt(jnp.sqrt(needed**4 + linked**4 + FEW**4))
 
         def rate_for(starts: Array, pool: Array) -> Array:
-            rate = starts / (self.step * pool + FEW)
+            rate = jnp.maximum(starts, 0) / (self.step * pool + FEW)  # rounding can take what is left below zero
             return rate / jnp.sqrt(1 + (rate / FASTEST_START) ** 2)
 
         late = rate_for(needed - scale * linked, ready)
