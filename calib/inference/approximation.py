@@ -7,18 +7,19 @@ import numpy as np
 from arviz_stats.base import array_stats
 from scipy.special import softmax
 
-from calib.compiling import on_every_core
 from calib.errors import InputError, Problem
 from calib.inference.journal import Arrays
 from calib.inference.modes import Mode, climb, distinct
 from calib.inference.sample import Job, Sample
 from calib.inference.target import Target
-from calib.inference.transport import Transport, straighten
+from calib.inference.transport import HASTY, THOROUGH, Effort, Transport, straighten
 
 START_SPREAD = 0.7  # prior standard deviations
 NEGLIGIBLE_MASS = 0.01
 NO_MASS = 1e-6
-QUICK_PROPOSALS = 4000
+CENTRING_ROUNDS, CENTRING_PAIRS = 3, 32
+LONGEST_CENTRING = 0.5  # posterior standard deviations, in one round
+QUICK_PROPOSALS = 3000
 QUICK_DRAWS = 1000
 IMPOSSIBLE = -1e300  # a log weight
 
@@ -53,7 +54,7 @@ def find_modes(job: Job) -> tuple[list[Mode], list[float]]:
         origins = START_SPREAD * rng.normal(size=(starts, target.size))
         origins[0], origins[2::2] = 0, -origins[1:-1:2]
         with job.progress.stage("modes", f"Searching for the mode from {starts} starts", starts) as count_one:
-            found = on_every_core(lambda origin: (climb(origin, target), count_one())[0], origins)
+            found = target.each(lambda origin: (climb(origin, target), count_one())[0], origins)
         if not (reached := [mode for mode in found if mode]):
             what = f"The posterior density is not finite at any of {starts} starts."
             advice = "Look for a parameter fixed at 0, or a row that cannot occur."
@@ -69,17 +70,19 @@ def find_modes(job: Job) -> tuple[list[Mode], list[float]]:
     return modes[: (masses > NO_MASS).sum()], masses[masses > NO_MASS].tolist()
 
 
-def approximate(job: Job) -> Approximation:
+def approximate(job: Job, effort: Effort = THOROUGH) -> Approximation:
     modes, masses = find_modes(job)
     with job.progress.stage("map", "Straightening the posterior"):
-        stored = job.journal.remember("map", lambda rng: straighten(modes[0].position, job.target, rng).as_arrays())
+        stored = job.journal.remember(
+            "map", lambda rng: straighten(modes[0].position, job.target, rng, effort).as_arrays()
+        )
     return Approximation(Transport.from_arrays(stored), masses)
 
 
-def log_weights(whitened: np.ndarray, transport: Transport, target: Target) -> np.ndarray:
-    """Of standard normal draws, as proposals for the posterior."""
-    heights = np.array(on_every_core(target.log_density, transport.positions(whitened)))
-    return np.nan_to_num(heights + (whitened**2).sum(1) / 2, nan=IMPOSSIBLE, neginf=IMPOSSIBLE)
+def log_weights(whitened: np.ndarray, transport: Transport, target: Target, mean: Any = 0) -> np.ndarray:
+    """Of normal draws with this mean and unit variance, as proposals for the posterior."""
+    heights = np.array(target.each(target.log_density, transport.positions(whitened)))
+    return np.nan_to_num(heights + ((whitened - mean) ** 2).sum(1) / 2, nan=IMPOSSIBLE, neginf=IMPOSSIBLE)
 
 
 def starts_on_the_ridge(job: Job, transport: Transport, name: str, count: int, candidates_each: int) -> np.ndarray:
@@ -105,12 +108,28 @@ def smooth(logs: np.ndarray) -> tuple[np.ndarray, float]:
     return softmax(smoothed), float(pareto_k)
 
 
+def _centre_of_mass(transport: Transport, target: Target, rng: np.random.Generator) -> np.ndarray:
+    """The whitened point around which the gradient is zero on average. A skewed posterior has its mode elsewhere."""
+    mean = np.zeros(target.size)
+    for _ in range(CENTRING_ROUNDS):
+        half = rng.normal(size=(CENTRING_PAIRS, target.size))
+        offsets = np.concatenate([half, -half])
+        gradients = target.each(lambda point: transport.value_and_gradient(point, target)[1], mean + offsets)
+        pulls = np.nan_to_num(np.array(gradients) + offsets, posinf=0, neginf=0).clip(-1e6, 1e6)
+        # Where the map misses the ridge the gradient is steep, and says little about the bulk.
+        sizes = np.linalg.norm(pulls, axis=1, keepdims=True)
+        step = (pulls / np.maximum(sizes / (np.median(sizes) + 1e-12), 1)).mean(0)
+        mean = mean + step / max(np.abs(step).max() / LONGEST_CENTRING, 1)
+    return mean
+
+
 def quick_sample(job: Job) -> Sample:
     """Draws from the map, resampled with Pareto-smoothed importance weights."""
-    approximation, rng = approximate(job), job.journal.rng("quick")
-    proposals = rng.normal(size=(QUICK_PROPOSALS, job.target.size))
+    approximation, rng = approximate(job, HASTY), job.journal.rng("quick")
     with job.progress.stage("sampling", "Weighting approximate draws"):
-        weights, pareto_k = smooth(log_weights(proposals, approximation.transport, job.target))
+        mean = _centre_of_mass(approximation.transport, job.target, rng)
+        proposals = mean + rng.normal(size=(QUICK_PROPOSALS, job.target.size))
+        weights, pareto_k = smooth(log_weights(proposals, approximation.transport, job.target, mean))
     ess = float(1 / (weights @ weights))
     diagnostics: dict[str, Any] = {
         "pareto_k": pareto_k,

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from calib.compiling import compiled
 from calib.study.loading import Study
 from calib.study.parameters import Choice
 
@@ -49,8 +50,14 @@ class Density:
 
     def positions_of(self, draws: dict[str, np.ndarray], count: int) -> np.ndarray:
         """The inverse of `natural`, for `count` draws at once."""
-        columns = [jax.vmap(prior.unconstrain)(draws[name]) for name, prior in self.priors.items()]
-        return np.column_stack([np.empty((count, 0)), *columns])
+
+        def columns(draws: dict[str, Array]) -> list[Array]:
+            return [jax.vmap(prior.unconstrain)(draws[name]) for name, prior in self.priors.items()]
+
+        own = {name: np.asarray(draws[name], float) for name in self.priors}
+        return np.column_stack(
+            [np.empty((count, 0)), *compiled(columns, own, identity=(self.identity, "positions", count))(own)]
+        )
 
     def sample_prior(self, rng: np.random.Generator, count: int) -> dict[str, np.ndarray]:
         return {name: prior.sample(rng, count) for name, prior in self.priors.items()}

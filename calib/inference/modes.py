@@ -9,6 +9,8 @@ from calib.inference.target import Target
 
 MOST_JACOBIANS = 100
 STEPS_PER_JACOBIAN = 4
+# Far from the data, one free step would blow up an extra variance, and it would take many to come back.
+LONGEST_STEP = 1.0  # prior standard deviations, or half the distance already gone
 SETTLED = 1e-2  # the rise in log density that one more full step would bring
 SAME_MODE = 2.0  # posterior standard deviations
 
@@ -54,9 +56,12 @@ def _step_up(
     position: np.ndarray, height: float, uphill: np.ndarray, precision: np.ndarray, damping: float, target: Target
 ) -> tuple[np.ndarray | None, float]:
     """A step that raises the density, if there is one, and the damping to try next."""
-    tried = damping
+    tried, longest = damping, max(LONGEST_STEP, np.abs(position).max() / 2)
     while tried < 1e12:
         step = np.linalg.solve(precision + tried * np.eye(len(position)), uphill)
+        if np.abs(step).max() > longest:
+            tried = max(tried * 2, 0.1)
+            continue
         rise = target.log_density(position + step) - height
         if rise > 0:
             expected = step @ uphill - step @ precision @ step / 2

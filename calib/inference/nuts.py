@@ -22,7 +22,7 @@ with warnings.catch_warnings():
 ValueAndGradient = Callable[[np.ndarray], tuple[float, np.ndarray]]
 
 DEEPEST = 10
-WARMUP_TREE_DEPTH = 5  # tuning tries very small steps, and long trajectories would teach it nothing more
+WARMUP_TREE_DEPTH = 4  # tuning tries very small steps, and long trajectories would teach it nothing more
 
 # PyMC's names for its statistics, and ArviZ's.
 _STATISTICS = {

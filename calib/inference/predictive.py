@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -48,15 +49,18 @@ class Predictor:
             log_likelihood = evidence.log_likelihood(expected, values) if count else expected
             return parameters, log_prior, jnp.stack([expected, log_likelihood]), estimates
 
-        def replicate(index: Array, expected: Array, parameters: dict[str, Array]) -> Array:
+        def replicate(seed: Array, index: Array, expected: Array, extra_sds: dict[str, Array]) -> Array:
             key = jax.random.fold_in(jax.random.key(seed), index)
-            return evidence.draw(key, expected, density.fixed | parameters) if count else expected
+            return evidence.draw(key, expected, density.fixed | extra_sds) if count else expected
 
+        names = (group.extra_sd.name for group in evidence.groups if group.extra_sd)
+        self._extra_sds = {name: density.centres[name] for name in names if name in density.centres}
+        example = np.int64(seed), np.uint32(0), np.zeros(count), self._extra_sds
         self._at, self._replicate = on_every_core(
             lambda build: build(),
             [
                 partial(compiled, at, np.zeros(density.size), identity=(study.identity, "predict", estimates)),
-                partial(compiled, replicate, np.uint32(0), np.zeros(count), density.centres),
+                partial(compiled, replicate, *example, identity=(study.identity, "replicate")),
             ],
         )
 
@@ -75,16 +79,31 @@ class Predictor:
         flat = positions.reshape(shape[0] * shape[1], self.density.size)
         kept = set(spread_evenly(len(flat), min(most_estimates, len(flat))).tolist())
 
-        def one(index: int) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray], np.ndarray, np.ndarray | None]:
-            parameters, log_prior, rows, estimates = self._at(flat[index])
+        copies: dict[bytes, list[int]] = {}  # a resample has many
+        for index, position in enumerate(flat):
+            copies.setdefault(position.tobytes(), []).append(index)
+        results: list[Any] = [None] * len(flat)
+
+        def simulate(indices: list[int]) -> None:
+            simulated = self._at(flat[indices[0]])
+            for index in indices:
+                results[index] = one(index, *simulated)
+
+        def one(
+            index: int, parameters: Any, log_prior: Any, rows: np.ndarray, estimates: np.ndarray
+        ) -> tuple[Any, ...]:
             # A sampler of counts would search for ever around a NaN.
             is_sound = np.isfinite(rows[0])
-            replicated = self._replicate(np.uint32(index), np.where(is_sound, rows[0], 0.5), parameters)
+            extra_sds = {name: parameters[name] for name in self._extra_sds}
+            replicated = self._replicate(
+                np.int64(self.seed), np.uint32(index), np.where(is_sound, rows[0], 0.5), extra_sds
+            )
             count_one()
             rows = np.vstack([rows, np.where(is_sound, replicated, np.nan)])
             return parameters, log_prior, rows, estimates if index in kept else None
 
-        parameters, log_priors, rows, each = zip(*on_every_core(one, range(len(flat))), strict=True)
+        on_every_core(simulate, copies.values())
+        parameters, log_priors, rows, each = zip(*results, strict=True)
 
         def by_name(draws: tuple[dict[str, np.ndarray], ...]) -> dict[str, np.ndarray]:
             return {

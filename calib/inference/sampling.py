@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from calib.compiling import on_every_core
 from calib.inference.approximation import Approximation, approximate, starts_on_the_ridge
 from calib.inference.convergence import Diagnostics, diagnose
 from calib.inference.journal import Arrays
+from calib.inference.jumps import Jumps
 from calib.inference.nuts import DEEPEST, Chain
-from calib.inference.sample import Job, Sample
+from calib.inference.sample import Job, Sample, spread_evenly
 from calib.inference.standard import MAX_DIVERGENT_SHARE
-from calib.inference.transport import Transport, mend
+from calib.inference.transport import Transport, mend, straighten
 
 MOST_DRAWS = 3000
 FIRST_STEP = 0.25
@@ -27,27 +27,39 @@ BLOCK = 25  # transitions between checkpoints
 TRIAL = 50  # transitions, after which an attempt that is plainly diverging is given up
 PLAINLY_DIVERGING = 0.03
 REACH = 2.2  # posterior standard deviations: a trajectory that is longer only mirrors a straightened draw
+SHORT_REACH, LONG_JUMP = 1.2, 0.4  # beside jumps of that length, which do more for their cost
+FITTING_DRAWS = 400
 SLOW = 0.2  # effective draws for each draw, below which some direction needs longer trajectories
 CANDIDATES = 25  # for each start
+ASTRAY = 5.0  # of the map's standard deviations, between its centre and where every chain has settled
 
 
 def sample_nuts(job: Job) -> Sample:
     approximation = approximate(job)
     runner = _Runner(job, approximation)
-    positions, step = runner.warm_up()
+    positions, step, earlier = runner.warm_up("warmup", runner.starts("starts"))
     for attempt in range(ATTEMPTS):
-        kept, diagnostics = runner.sample(attempt, positions, step)
+        kept, diagnostics = runner.sample(attempt, positions, step, earlier)
         step = float(kept["step_size"][0, -1])
-        if kept["diverging"].mean() <= HOPELESS or attempt == ATTEMPTS - 1:
+        if attempt == ATTEMPTS - 1:
+            break
+        if diagnostics.failures and _is_astray(kept):
+            job.progress.say("The chains have settled far from the mode: starting again from there")
+            runner.move_map(f"map-{attempt}", kept)
+            ends = runner.transport.whitened(kept["position"][:, -1])
+            positions, step, earlier = runner.warm_up(f"warmup-after-{attempt}", ends)
+            continue
+        if kept["diverging"].mean() <= HOPELESS:
             break
         step *= SMALLER_STEP
         job.progress.say(f"Too many divergences: starting again with steps of {step:.2g}")
         runner.mend_map(f"map-{attempt}", kept)
         is_stuck = kept["diverging"].mean(1, keepdims=True) > 0.2
-        ends = runner.transport.whitened(kept["position"][:, -1])
-        positions = np.where(is_stuck, runner.starts(f"starts-{attempt}"), ends)
+        earlier = np.array([runner.transport.whitened(chain) for chain in kept["position"]])
+        positions = np.where(is_stuck, runner.starts(f"starts-{attempt}"), earlier[:, -1])
 
-    about = {"step_size": step, "gradients": sum(runner.gradients), "mode_masses": approximation.mode_masses}
+    about = {"step_size": step, "mode_masses": approximation.mode_masses}
+    about |= {"gradients": sum(runner.gradients), "jumps": sum(runner.jumps)}
     failures = diagnostics.failures + approximation.failures
     statistics = {name: values for name, values in kept.items() if name not in ("whitened", "position")}
     spent, more = diagnostics.draws // diagnostics.chains, runner.wanted(diagnostics)
@@ -58,9 +70,20 @@ class _Runner:
     def __init__(self, job: Job, approximation: Approximation) -> None:
         self.job, self.transport = job, approximation.transport
         self.gradients: list[int] = []
+        self.jumps: list[int] = []
 
     def function(self, whitened: np.ndarray) -> tuple[float, np.ndarray]:
         return self.transport.value_and_gradient(whitened, self.job.target)
+
+    def log_density(self, whitened: np.ndarray) -> float:
+        return self.job.target.log_density(self.transport.position(whitened))
+
+    def fit_jumps(self, whitened: np.ndarray) -> Jumps:
+        """To earlier draws, by (chain, draw, direction)."""
+        draws = np.concatenate(whitened)
+        draws = draws[spread_evenly(len(draws), min(FITTING_DRAWS, len(draws)))]
+        self.gradients.append(len(draws))
+        return Jumps.fitted(draws, np.array(self.job.target.each(lambda one: self.function(one)[1], draws)))
 
     def mend_map(self, name: str, kept: Arrays) -> None:
         draws, diverged = np.concatenate(kept["whitened"]), kept["diverging"].ravel()
@@ -70,26 +93,34 @@ class _Runner:
             )
         self.transport = Transport.from_arrays(stored)
 
+    def move_map(self, name: str, kept: Arrays) -> None:
+        centre = self.transport.position(_settled(kept).mean(0))
+        with self.job.progress.stage("map", "Straightening the posterior there"):
+            stored = self.job.journal.remember(name, lambda rng: straighten(centre, self.job.target, rng).as_arrays())
+        self.transport = Transport.from_arrays(stored)
+
     def starts(self, name: str) -> np.ndarray:
         return starts_on_the_ridge(self.job, self.transport, name, self.job.spec.chains, CANDIDATES)
 
-    def warm_up(self) -> tuple[np.ndarray, float]:
-        spec, starts = self.job.spec, self.starts("starts")
+    def warm_up(self, name: str, starts: np.ndarray) -> tuple[np.ndarray, float, np.ndarray]:
+        """Where the chains end, their step, and their later draws."""
+        spec = self.job.spec
         chains = [Chain(self.function, len(start), FIRST_STEP, spec.target_accept) for start in starts]
         with self.job.progress.stage("warmup", f"Warming up {spec.chains} chains", spec.warmup * spec.chains) as count:
-            pieces = on_every_core(
-                lambda index: self._piece(f"warmup-{index}", chains[index], starts[index], spec.warmup, count),
+            pieces = self.job.target.each(
+                lambda index: self._piece(f"{name}-{index}", chains[index], None, starts[index], spec.warmup, count),
                 range(spec.chains),
             )
         # The chains share one posterior, so their estimates of the step pool, and a short warm-up is enough.
         step = np.exp(np.median(np.log([piece["step_size"][-1] for piece in pieces])))
-        return np.array([piece["whitened"][-1] for piece in pieces]), float(step)
+        draws = np.array([piece["whitened"] for piece in pieces])
+        return draws[:, -1], float(step), draws[:, spec.warmup // 4 :]
 
-    def sample(self, attempt: int, starts: np.ndarray, step: float) -> tuple[Arrays, Diagnostics]:
+    def sample(self, attempt: int, starts: np.ndarray, step: float, earlier: np.ndarray) -> tuple[Arrays, Diagnostics]:
         """Arrays by (chain, draw, ...)."""
         job, spec = self.job, self.job.spec
-        chains, is_slow = self._chains(step, is_slow=False), False
-        pieces: list[list[Arrays]] = [[] for _ in chains]
+        is_slow = has_slow_tails = False
+        pieces: list[list[Arrays]] = [[] for _ in starts]
         budget = spec.max_draws or max(MOST_DRAWS, spec.draws)
         done, eased_at, goal = 0, 0, min(spec.draws, budget)
 
@@ -97,13 +128,17 @@ class _Runner:
             for block in range(first, last, BLOCK):
                 start, length = pieces[index][-1]["whitened"][-1] if block else starts[index], min(BLOCK, last - block)
                 name = f"draws-{attempt}-{index}-{block}-{length}"
-                pieces[index].append(self._piece(name, chains[index], start, length, count))
+                pieces[index].append(self._piece(name, chains[index], jumps, start, length, count))
 
         while True:
             began = done
             with job.progress.stage("sampling", "Sampling", (goal - done) * spec.chains) as count:
+                jumps = self.fit_jumps(earlier)
+                if has_slow_tails:
+                    jumps = jumps.reaching(np.concatenate(earlier))
+                chains = self._chains(step, jumps, is_slow)
                 for stop in [goal] if done or goal <= TRIAL or attempt == ATTEMPTS - 1 else [TRIAL, goal]:
-                    on_every_core(partial(extend, done, stop, count), range(spec.chains))
+                    job.target.each(partial(extend, done, stop, count), range(spec.chains))
                     done, kept = stop, _joined(pieces)
                     if kept["diverging"].mean() > PLAINLY_DIVERGING:
                         break
@@ -112,6 +147,8 @@ class _Runner:
                 f"  {diagnostics.draws} draws: R-hat {diagnostics.max_rhat:.3f}, {diagnostics.divergences} divergences, "
                 f"effective sample {diagnostics.min_ess_bulk:.0f} (tails {diagnostics.min_ess_tail:.0f})"
             )
+            if attempt < ATTEMPTS - 1 and _is_astray(kept):
+                return kept, diagnostics
             if diagnostics.failures and eased_at and done - eased_at >= spec.draws:
                 later = {name: values[:, eased_at:] for name, values in kept.items()}
                 if not (alone := self._diagnose(later)).failures:
@@ -124,13 +161,15 @@ class _Runner:
                 step, eased_at = step * EASED_STEP, done
                 job.progress.say(f"  Going on with steps of {step:.2g}")
             is_slow = is_slow or diagnostics.min_ess_bulk < SLOW * diagnostics.draws
-            chains[:] = self._chains(step, is_slow)
+            has_slow_tails = has_slow_tails or diagnostics.min_ess_tail < SLOW * diagnostics.draws
+            earlier = kept["whitened"]
 
     def _diagnose(self, kept: Arrays) -> Diagnostics:
         return diagnose(self.job.natural(kept["position"]), self.job.density.names, int(kept["diverging"].sum()))
 
-    def _chains(self, step: float, is_slow: bool) -> list[Chain]:
-        depth = DEEPEST if is_slow else min(max(math.ceil(math.log2(REACH / step + 1)), 3), DEEPEST)
+    def _chains(self, step: float, jumps: Jumps, is_slow: bool) -> list[Chain]:
+        reach = SHORT_REACH if jumps.length > LONG_JUMP else REACH
+        depth = DEEPEST if is_slow else min(max(math.ceil(math.log2(reach / step + 1)), 3), DEEPEST)
         return [Chain(self.function, self.job.target.size, step, depth=depth) for _ in range(self.job.spec.chains)]
 
     def wanted(self, diagnostics: Diagnostics) -> int:
@@ -141,14 +180,19 @@ class _Runner:
             return 0
         return math.ceil(diagnostics.draws / diagnostics.chains * min(shortfall - 1, 20))
 
-    def _piece(self, name: str, chain: Chain, start: np.ndarray, length: int, count: Callable[..., None]) -> Arrays:
+    def _piece(
+        self, name: str, chain: Chain, jumps: Jumps | None, start: np.ndarray, length: int, count: Callable[..., None]
+    ) -> Arrays:
         rows: list[dict[str, Any]] = []
 
         def compute(rng: np.random.Generator) -> Arrays:
             chain.restart(start, rng)
             while len(rows) < length:
                 self.job.journal.check_open()
-                statistics = chain.advance()
+                statistics = {}
+                if jumps:
+                    chain.position, statistics["jump_acceptance"] = jumps.take(chain.position, self.log_density, rng)
+                statistics |= chain.advance()
                 rows.append(
                     statistics | {"whitened": chain.position, "position": self.transport.position(chain.position)}
                 )
@@ -157,8 +201,20 @@ class _Runner:
 
         piece = self.job.journal.remember(name, compute)
         count(length - len(rows))
-        self.gradients.append(int(piece["n_steps"].sum()))
+        self.gradients.append(int(piece["n_steps"].sum()) + length)  # each transition has one at its start
+        self.jumps.append(length * jumps.count if jumps else 0)
         return piece
+
+
+def _settled(kept: Arrays) -> np.ndarray:
+    """Each chain's whitened mean over its later half."""
+    return kept["whitened"][:, kept["whitened"].shape[1] // 2 :].mean(1)
+
+
+def _is_astray(kept: Arrays) -> bool:
+    """The mode can be a narrow peak with little of the mass. Chains on different sides of it may be in separate modes."""
+    means = _settled(kept)
+    return bool(((means > ASTRAY).all(0) | (means < -ASTRAY).all(0)).any())
 
 
 def _joined(pieces: Sequence[Sequence[Arrays]]) -> Arrays:

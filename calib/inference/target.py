@@ -1,17 +1,19 @@
 """A density, compiled: what the mode search, the map and the sampler call."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
+from timeit import repeat
 from typing import Any
 
 import jax
 import numpy as np
 
-from calib.compiling import compiled, on_every_core
+from calib.compiling import Item, Result, compiled, on_every_core
 from calib.inference.density import Density, Features
 
 DIFFERENCE = 1e-6  # prior standard deviations
+WORTH_A_THREAD = 2e-4  # seconds for one simulation
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,14 @@ class Target:
         if not np.isclose(gradient(example)[0], features(example).log_density, rtol=1e-7, equal_nan=True):
             gradient = compiled(jax.value_and_grad(density.log_density), example, checked=True)
         return cls(density.size, features, gradient)
+
+    def each(self, function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+        """For work that calls this target over and over. With a small model, threads would only queue for the interpreter."""
+        return [*map(function, items)] if self._is_small else on_every_core(function, items)
+
+    @cached_property
+    def _is_small(self) -> bool:
+        return min(repeat(partial(self.features, np.zeros(self.size)), number=1, repeat=5)) < WORTH_A_THREAD
 
     def log_density(self, position: np.ndarray) -> float:
         return float(self.features(position).log_density)

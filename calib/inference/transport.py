@@ -8,21 +8,37 @@ well or badly it fits.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from calib.compiling import on_every_core
 from calib.inference.network import Network, train
 from calib.inference.target import Target
 
 PROBES = 200
-TRAINING_POINTS = (40, 120)  # in each round, for each parameter
-TRAINING_SPREAD = (1.0, 1.5)  # wider than the posterior, so that the shift holds in its tails
+FEWEST_PARAMETERS = 20  # a small model is trained on as many points as one with this many
+BEYOND = 3.5  # standard deviations past a typical draw that training reaches, so that the shift holds in the tails
 TROUBLED_SHARE = 0.3  # of the points on which a map is mended
 REACH = (0.6, 1.3)  # how far out each lies, as a multiple of the draw that it comes from
 SCATTER = 0.7
 MOST_CORRECTED = 8
+TIGHT = 0.1  # of the loosest direction's width
 TOLERATED_MISS = 0.7  # posterior standard deviations
+
+
+@dataclass(frozen=True)
+class Effort:
+    stride: float
+    """Of the differences that give the bends, in posterior standard deviations."""
+    sides: tuple[int, ...]
+    rounds: tuple[tuple[int, int], ...]
+    """Of the network's training: points for each parameter, and steps."""
+
+
+THOROUGH = Effort(0.7, (1, -1), ((30, 3000), (60, 4000), (200, 12_000)))
+HASTY = Effort(0.1, (1,), ((20, 2000), (60, 5000)))
 
 
 @dataclass(frozen=True)
@@ -38,11 +54,24 @@ class Transport:
     @property
     def loose(self) -> int:
         """How many directions the correction leaves alone, or without one, how many it must."""
-        size = len(self.centre)
-        return len(self.correction.layers[0][0]) if self.correction else size - min(MOST_CORRECTED, size // 2)
+        if self.correction:
+            return len(self.correction.layers[0][0])
+        widths = np.linalg.norm(self.axes, axis=0)
+        return len(widths) - min(MOST_CORRECTED, max(len(widths) // 2, int((widths < TIGHT * widths.max()).sum())))
 
     def position(self, whitened: np.ndarray) -> np.ndarray:
-        return self._with_slope(whitened)[0]
+        with np.errstate(all="ignore"):
+            shifted = whitened + self._packed_bends @ np.outer(whitened, whitened).ravel()
+            if self.correction:
+                shifted[self.loose :] += self.correction(whitened[: self.loose])
+            return self.centre + self.axes @ shifted
+
+    @cached_property
+    def _packed_bends(self) -> Any:
+        """A sixth of the whole array, which would push the model out of the processor's cache."""
+        size = len(self.centre)
+        packed = (np.triu(self.bends) - self.bends * np.eye(size) / 2).reshape(size, -1)
+        return csr_array(packed) if size > 20 else packed
 
     def positions(self, whitened: np.ndarray) -> np.ndarray:
         """`position` of each row."""
@@ -75,42 +104,29 @@ class Transport:
 
     def value_and_gradient(self, whitened: np.ndarray, target: Target) -> tuple[float, np.ndarray]:
         """The log density of the whitened variable, up to a constant, and its gradient."""
-        position, slope = self._with_slope(whitened)
-        value, gradient = target.value_and_gradient(position)
-        with np.errstate(all="ignore"):
-            along_axes = gradient @ self.axes
-            return value, along_axes + along_axes @ slope
-
-    def _with_slope(self, whitened: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The position, and the Jacobian of the shift."""
+        value, gradient = target.value_and_gradient(self.position(whitened))
         with np.errstate(all="ignore"):  # a diverging trajectory may overflow, and is then rejected
-            slope = self.bends @ whitened
-            shift = slope @ whitened / 2
+            along_axes = gradient @ self.axes
+            pairs = (self._packed_bends.T @ along_axes).reshape(len(whitened), -1)
+            pulled = along_axes + pairs @ whitened + whitened @ pairs
             if self.correction:
-                loose = self.loose
-                further, further_slope = self.correction.with_slope(whitened[:loose])
-                shift[loose:] += further
-                slope[loose:, :loose] += further_slope
-            return self.centre + self.axes @ (whitened + shift), slope
+                pulled[: self.loose] += self.correction.pullback(whitened[: self.loose], along_axes[self.loose :])
+            return value, pulled
 
 
-def straighten(mode: np.ndarray, target: Target, rng: np.random.Generator) -> Transport:
+def straighten(mode: np.ndarray, target: Target, rng: np.random.Generator, effort: Effort = THOROUGH) -> Transport:
     ridge = _Ridge(mode, target)
-
-    def second_derivatives(axis: np.ndarray) -> np.ndarray:
-        change = target.jacobian(mode + axis, ridge.scales) - target.jacobian(mode - axis, ridge.scales)
-        return ridge.to_whitened @ change @ ridge.axes / 2
-
-    bends = -np.stack(on_every_core(second_derivatives, ridge.axes.T), axis=1)
-    bends = (bends + bends.swapaxes(1, 2)) / 2
+    bends = -np.mean([ridge.second_differences(side * effort.stride) for side in effort.sides], axis=0)
     order = np.arange(target.size)
     looser = np.maximum(order[:, None], order) < order[:, None, None]
     quadratic = Transport(mode, ridge.axes, np.where(looser & np.isfinite(bends), bends, 0))
 
     def around_the_mode(count: int) -> np.ndarray:
-        return rng.uniform(*TRAINING_SPREAD, size=(count, 1)) * rng.normal(size=(count, target.size))
+        return rng.uniform(1, 1 + BEYOND / np.sqrt(quadratic.loose), size=(count, 1)) * rng.normal(
+            size=(count, target.size)
+        )
 
-    return _corrected(quadratic, ridge, rng.normal(size=(PROBES, target.size)), around_the_mode, rng)
+    return _corrected(quadratic, ridge, around_the_mode(PROBES), around_the_mode, rng, effort)
 
 
 def mend(
@@ -126,14 +142,14 @@ def mend(
 
     probes = np.concatenate([rng.choice(troubled, PROBES // 2), rng.choice(whitened, PROBES // 2)])
     probes[:, transport.loose :] = 0
-    return _corrected(transport, _Ridge(transport.centre, target), probes, around_the_draws, rng)
+    return _corrected(transport, _Ridge(transport.centre, target), probes, around_the_draws, rng, THOROUGH)
 
 
 class _Ridge:
     """The Gauss-Newton directions at the mode."""
 
     def __init__(self, mode: np.ndarray, target: Target) -> None:
-        self.target, self.scales = target, target.scales(mode)
+        self.mode, self.target, self.scales = mode, target, target.scales(mode)
         jacobian = target.jacobian(mode, self.scales)
         curvatures, directions = np.linalg.eigh(jacobian.T @ jacobian)
         self.axes = directions / np.sqrt(curvatures)
@@ -142,16 +158,36 @@ class _Ridge:
 
     def misses(self, transport: Transport, points: np.ndarray) -> np.ndarray:
         """How far, along each direction, the residuals at each point lie from where a straight ridge would put them."""
-        residuals = on_every_core(lambda one: self.target.residuals(one, self.scales), transport.positions(points))
-        with np.errstate(all="ignore"):
-            return (np.array(residuals) - self.at_mode) @ self.to_whitened.T - points
+        return self._moves(transport.positions(points)) - points
+
+    def second_differences(self, stride: float) -> np.ndarray:
+        """Of the residuals along each direction, by (that direction, one of the stride, the other)."""
+        size, strides = len(self.mode), stride * self.axes.T
+        one, other = np.triu_indices(size)
+        single, double = self._moves(self.mode + strides), self._moves(self.mode + strides[one] + strides[other])
+        differences = np.empty((size, size, size))
+        differences[:, one, other] = differences[:, other, one] = (double - single[one] - single[other]).T / stride**2
+        return differences
+
+    def _moves(self, positions: np.ndarray) -> np.ndarray:
+        """Of the residuals from the mode's, along each direction. A point with no finite ones gives NaN."""
+        residuals = np.array(self.target.each(lambda one: self.target.residuals(one, self.scales), positions))
+        return (np.where(np.isfinite(residuals), residuals, np.nan) - self.at_mode) @ self.to_whitened.T
 
     def typical_miss(self, transport: Transport, probes: np.ndarray) -> np.ndarray:
-        return np.quantile(np.nan_to_num(np.abs(self.misses(transport, probes)), nan=1e6, posinf=1e6), 0.68, axis=0)
+        """A rare miss counts too when it is far: a chain would stick in that tail."""
+        misses = np.nan_to_num(np.abs(self.misses(transport, probes)), nan=1e6, posinf=1e6)
+        usual, rare = np.quantile(misses, (0.68, 0.98), axis=0)
+        return np.maximum(usual, rare / 4)
 
 
 def _corrected(
-    first: Transport, ridge: _Ridge, probes: np.ndarray, draw: Callable[[int], np.ndarray], rng: np.random.Generator
+    first: Transport,
+    ridge: _Ridge,
+    probes: np.ndarray,
+    draw: Callable[[int], np.ndarray],
+    rng: np.random.Generator,
+    effort: Effort,
 ) -> Transport:
     """With a network trained at points from `draw`, if that misses the ridge by less at the `probes`."""
     before, size, loose = ridge.typical_miss(first, probes), len(first.centre), first.loose
@@ -162,15 +198,18 @@ def _corrected(
 
     # Far from the ridge a miss is only roughly the shift that would mend it, so each round starts from the last.
     corrected, importance = first, _by_importance(first.bends[:, :loose, :loose])
-    for count in TRAINING_POINTS:
-        points = draw(count * size) * (np.arange(size) < loose)
+    examples: list[tuple[np.ndarray, np.ndarray]] = []
+    for count, steps in effort.rounds:
+        points = draw(count * max(size, FEWEST_PARAMETERS)) * (np.arange(size) < loose)
         wanted = -ridge.misses(corrected, points)[:, loose:]
         if corrected.correction:
             wanted += corrected.correction(points[:, :loose])
         usable = np.isfinite(wanted).all(1)
         if usable.mean() < 0.5:
             return first
-        corrected = replace(first, correction=train(points[usable, :loose], wanted[usable], importance, rng))
+        examples.append((points[usable, :loose], wanted[usable]))
+        inputs, outputs = map(np.concatenate, zip(*examples[1:] or examples, strict=True))  # the first are too rough
+        corrected = replace(first, correction=train(inputs, outputs, importance, steps, rng))
     return corrected if np.linalg.norm(ridge.typical_miss(corrected, probes)) < np.linalg.norm(before) else first
 
 

@@ -63,6 +63,18 @@ def test_a_quick_fit_is_near_and_never_called_converged(line, tmp_path):
     assert "quick approximation" in run.manifest["warnings"][0]
 
 
+def test_copies_of_a_draw_share_their_prediction_and_not_their_noise(line, tmp_path):
+    run = calib.fit(line.write(), tmp_path / "run", quick=True, quiet=True)
+    draws, predictive = draws_of(run), run.posterior["posterior_predictive"]
+    assert len(np.unique(draws, axis=0)) < len(draws) == np.unique(predictive["observed"][0, :, 0]).size
+    assert predictive["expected"][0].to_numpy() == pytest.approx(draws @ line.design.T)
+
+
+def test_threads_change_no_draw(line, line_run, tmp_path, monkeypatch):
+    monkeypatch.setattr("calib.inference.target.WORTH_A_THREAD", 0)
+    assert np.array_equal(draws_of(calib.fit(line.write(), tmp_path / "run", quiet=True)), draws_of(line_run))
+
+
 def test_quick_weights_correct_a_skewed_posterior(line, tmp_path):
     study = line.write(
         extra='[parameters]\nintercept = 99\nslope = { family = "gamma", shape = 2, rate = 0.5 }',

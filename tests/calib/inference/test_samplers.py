@@ -1,6 +1,7 @@
 """Each sampler against answers that are known."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ from scipy import stats
 
 import calib
 from calib.inference import sampling
+from calib.inference.jumps import Jumps
 
 SAMPLERS = ("pymc", "emcee", "imis")
 TWO_MODES = """
@@ -136,3 +138,27 @@ def test_imis_that_runs_out_of_simulations_has_not_converged(line, tmp_path):
     study = line.write(extra="[sampler]\ndraws = 5000")
     run = calib.fit(study, tmp_path / "run", sampler="imis", max_draws=4000, quiet=True)
     assert "stopping rule" in run.manifest["warnings"][0]
+
+
+def test_chains_that_settle_far_from_the_map_take_it_with_them(line, tmp_path, monkeypatch, capsys):
+    approximate = sampling.approximate
+
+    def narrow_and_aside(job):
+        found = approximate(job)
+        centre, axes = found.transport.centre, found.transport.axes
+        return replace(found, transport=replace(found.transport, centre=centre + 3 * axes[:, 0], axes=axes * [0.02, 1]))
+
+    monkeypatch.setattr(sampling, "approximate", narrow_and_aside)
+    monkeypatch.setattr(Jumps, "take", lambda self, start, *_: (start, 0.0))  # they would make up for the map
+    run = calib.fit(line.write(), tmp_path / "run")
+    draws = np.column_stack([run.posterior["posterior"][name].to_numpy().ravel() for name in ("intercept", "slope")])
+    assert "far from the mode" in capsys.readouterr().err
+    assert run.converged
+    assert np.all(np.abs(draws.mean(0) - line.mean) < 0.2 * np.sqrt(np.diag(line.covariance)))
+    assert np.cov(draws.T) == pytest.approx(line.covariance, rel=0.2)
+
+
+def test_chains_on_both_sides_of_the_map_leave_it_where_it_is():
+    far = np.full((4, 10, 1), 30.0)
+    assert sampling._is_astray({"whitened": -far})
+    assert not sampling._is_astray({"whitened": far * np.array([1, 1, 1, -1])[:, None, None]})

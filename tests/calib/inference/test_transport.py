@@ -8,8 +8,9 @@ import pytest
 from calib.compiling import compiled
 from calib.inference.density import Features
 from calib.inference.modes import climb
+from calib.inference.network import _backpropagate
 from calib.inference.target import Target
-from calib.inference.transport import mend, straighten
+from calib.inference.transport import HASTY, THOROUGH, Transport, mend, straighten
 
 SIZE, NOISE = 6, 0.01
 
@@ -42,9 +43,51 @@ def test_the_search_finds_the_mode_of_a_narrow_ridge():
     assert mode.position == pytest.approx(np.zeros(SIZE), abs=0.15)
 
 
-def test_a_quadratic_ridge_is_straightened_without_a_network():
+def test_the_search_reaches_a_mode_that_is_a_thousand_prior_deviations_away():
+    def features(x):
+        return Features(-(x @ x + ((x[0] - 1000) / NOISE) ** 2) / 2, x[:1], jnp.log(jnp.array([NOISE])))
+
+    gradient = jax.value_and_grad(lambda x: features(x).log_density)
+    mode = climb(np.zeros(2), Target(2, compiled(features, np.zeros(2)), compiled(gradient, np.zeros(2))))
+    assert mode.settled
+    assert mode.position == pytest.approx([1000 / (1 + NOISE**2), 0], abs=NOISE)
+
+
+def test_the_networks_training_follows_the_gradient_of_its_loss():
+    rng = np.random.default_rng(6)
+    layers = [(rng.normal(size=shape), rng.normal(size=shape[1])) for shape in ((3, 5), (5, 5), (5, 2))]
+    given, wanted, slopes = rng.normal(size=(7, 3)), rng.normal(size=(7, 2)), jax.tree.map(np.empty_like, layers)
+
+    def loss(layers):
+        hidden = given
+        for weights, bias in layers[:2]:
+            hidden = jax.nn.silu(hidden @ weights + bias)
+        return jnp.sqrt(1 + ((3 * (hidden @ layers[2][0] + layers[2][1]) - wanted) ** 2).sum(1)).mean()
+
+    _backpropagate(layers, slopes, given, wanted, 3)
+    jax.tree.map(np.testing.assert_allclose, slopes, jax.grad(loss)(layers))
+
+
+@pytest.mark.parametrize("size", [4, 25])
+def test_one_point_goes_where_many_do_with_the_gradient_of_the_definition(size):
+    rng, order = np.random.default_rng(size), np.arange(size)
+    bends = rng.normal(size=(size, size, size)) * (np.maximum(order[:, None], order) < order[:, None, None])
+    centre, axes, point, slope = rng.normal(size=size), rng.normal(size=(size, size)), *rng.normal(size=(2, size))
+    transport = Transport(centre, axes, bends + bends.swapaxes(1, 2))
+
+    def defined(z):
+        return centre + axes @ (z + jnp.einsum("kij,i,j->k", bends, z, z))
+
+    assert transport.position(point) == pytest.approx(np.array(defined(point)))
+    assert transport.positions(point[None])[0] == pytest.approx(np.array(defined(point)))
+    pulled = transport.value_and_gradient(point, Target(size, None, lambda x: (slope @ x, slope)))[1]
+    assert pulled == pytest.approx(np.array(jax.grad(lambda z: slope @ defined(z))(point)))
+
+
+@pytest.mark.parametrize("effort", [THOROUGH, HASTY])
+def test_a_quadratic_ridge_is_straightened_without_a_network(effort):
     target = ridge(lambda x: 0.1 * x[0] ** 2 - 0.1 * x[1] * x[2])
-    transport = straighten(np.zeros(SIZE), target, np.random.default_rng(0))
+    transport = straighten(np.zeros(SIZE), target, np.random.default_rng(0), effort)
     assert transport.correction is None
     assert log_weights(transport, target).std() < 0.2
 
@@ -76,7 +119,7 @@ def test_mending_brings_the_map_to_the_ridge_where_draws_diverged(wavy):
     transport, target = wavy
     loosest = np.abs(transport.axes[0]).argmax()
     draws = np.random.default_rng(4).normal(size=(200, SIZE))
-    draws[:40, loosest] += 6
+    draws[:40, loosest] += 10  # beyond all that the first training reaches
     mended = mend(transport, draws, np.arange(200) < 40, target, np.random.default_rng(5))
     before, after = (np.median([*map(target.log_density, one.positions(draws[:40]))]) for one in (transport, mended))
     assert after > before + 1
