@@ -54,14 +54,14 @@ def psa(
         for analysis in chosen:
             folder = opened.folder / "psa" / analysis.name
             evaluate = Evaluator(opened, study, folder, progress)
-            base = evaluate(analysis, analysis.name)
-            varied = {name: evaluate(one, f"{analysis.name}, {name}") for name, one in scenarios(analysis).items()}
-            found = sensitivity(base, varied, evaluate)
-            surfaces = planes(analysis, evaluate)
-            for warning in base.warnings:
-                progress.warn(warning)
             with replacing(folder) as scratch:
-                evaluate.simulator.save(scratch, unconverged)
+                evaluate.simulator.keep_in(scratch, unconverged)
+                base = evaluate(analysis, analysis.name)
+                varied = {name: evaluate(one, f"{analysis.name}, {name}") for name, one in scenarios(analysis).items()}
+                found = sensitivity(base, varied, evaluate)
+                surfaces = planes(analysis, evaluate)
+                for warning in base.warnings:
+                    progress.warn(warning)
                 write_results(scratch, base, study.model, evaluate.seed, unconverged + base.warnings)
                 write_scenarios(scratch, varied)
                 if found:

@@ -1,5 +1,6 @@
 """An analysis, or a variant of it, taken from its draws to its costs and outcomes."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -49,25 +50,41 @@ class Evaluator:
 
 def evaluate_inputs(analysis: Analysis, inputs: Inputs, simulator: Simulator, label: str) -> Evaluation:
     """A draw that fails under any strategy is left out of them all, so that the rest stay paired."""
-    quantities, model, warnings = simulator.quantities(analysis, inputs, label), simulator.study.model, []
+    model, warnings = simulator.study.model, []
     is_sound = np.ones((inputs.count, len(analysis.strategies)), bool)
-    for amounts in quantities.values():
-        is_sound &= np.isfinite(amounts.to_numpy()).all(-1)
-    if len(failed := np.flatnonzero(~is_sound.all(1))):
-        what, advice = _cause(analysis, inputs, model, *np.argwhere(~is_sound)[0])
-        counted = f"The model fails in {len(failed)} of {inputs.count} draws." * (inputs.count > 1)
-        if len(failed) > MOST_FAILING * inputs.count:
-            raise InputError(Problem(analysis.where(), f"{counted} {what}".strip(), advice))
-        warnings.append(f"{counted} They are left out of {label}, which may bias it. {what} {advice}")
-        kept = np.flatnonzero(is_sound.all(1))
-        inputs, quantities = inputs.rows(kept), quantities.isel(draw=kept)
+    alerts = {name: np.zeros(len(analysis.strategies)) for name in model.alerts}
+
+    def sound_draws() -> Iterator[tuple[Inputs, dict[str, np.ndarray]]]:
+        for rows, quantities in simulator.quantities(analysis, inputs, label):
+            for amounts in quantities.values():
+                is_sound[rows] &= np.isfinite(amounts).all(-1)
+            if not (kept := is_sound[rows].all(1)).all():
+                quantities = {name: amounts[kept] for name, amounts in quantities.items()}
+            for name, total in alerts.items():
+                total += quantities[name].sum((0, 2))
+            yield inputs.rows(rows.start + np.flatnonzero(kept)), quantities
+        warnings.extend(_failures(analysis, inputs, model, is_sound, label))
+
+    valuation, kept = value(analysis, sound_draws()), is_sound.all(1)
     warnings += [
         f"Under {strategy}, {amount:,.0f} {words}."
         for name, words in model.alerts.items()
-        for strategy, amount in zip(analysis.strategies, quantities[name].to_numpy().sum(2).mean(0), strict=True)
+        for strategy, amount in zip(analysis.strategies, alerts[name] / kept.sum(), strict=True)
         if amount > NEGLIGIBLE
     ]
-    return Evaluation(analysis, inputs, value(analysis, inputs, quantities), warnings, failed.tolist())
+    left = inputs if kept.all() else inputs.rows(np.flatnonzero(kept))
+    return Evaluation(analysis, left, valuation, warnings, np.flatnonzero(~kept).tolist())
+
+
+def _failures(analysis: Analysis, inputs: Inputs, model: Model, is_sound: np.ndarray, label: str) -> list[str]:
+    """A warning if a few draws fail, and an error if many do."""
+    if not (failed := int((~is_sound.all(1)).sum())):
+        return []
+    what, advice = _cause(analysis, inputs, model, *np.argwhere(~is_sound)[0])
+    counted = f"The model fails in {failed} of {inputs.count} draws." * (inputs.count > 1)
+    if failed > MOST_FAILING * inputs.count:
+        raise InputError(Problem(analysis.where(), f"{counted} {what}".strip(), advice))
+    return [f"{counted} They are left out of {label}, which may bias it. {what} {advice}"]
 
 
 def _cause(analysis: Analysis, inputs: Inputs, model: Model, row: int, strategy: int) -> tuple[str, str]:

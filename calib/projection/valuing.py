@@ -1,12 +1,12 @@
 """From yearly quantities to each draw's costs and outcomes."""
 
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from calib.errors import InputError, Problem
 from calib.projection.drawing import Inputs
@@ -21,25 +21,42 @@ class Valuation:
     effect: np.ndarray
     """By (draw, strategy); higher is better."""
     yearly_costs: dict[str, np.ndarray]
-    """Each category, undiscounted, by (draw, strategy, year)."""
+    """Each category, undiscounted, by (draw, strategy, year), for the years of the budget."""
 
 
-def value(analysis: Analysis, inputs: Inputs, quantities: xr.Dataset) -> Valuation:
-    known = inputs.for_formulas() | {str(name): amounts.to_numpy() for name, amounts in quantities.items()}
+def value(analysis: Analysis, blocks: Iterable[tuple[Inputs, Mapping[str, np.ndarray]]]) -> Valuation:
+    """Of one block of draws after another, each with its quantities."""
+    failed: Counter[Formula] = Counter()
+    parts = [_value_block(analysis, inputs, quantities, failed) for inputs, quantities in blocks]
+    every_total, by_year = (
+        {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
+        for blocks in zip(*parts, strict=True)
+    )
+    effect, sign = analysis.effect
+    for formula, count in (+failed).items():
+        what = f"Expected a number in every draw, but {count} of {len(every_total[effect])} give none."
+        raise InputError(Problem(formula.where, what, "Look for a division by zero, or a prior that is too wide."))
+    return Valuation(every_total, sign * every_total[effect], by_year)
+
+
+def _value_block(
+    analysis: Analysis, inputs: Inputs, quantities: Mapping[str, np.ndarray], failed: Counter[Formula]
+) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
+    known = inputs.for_formulas() | dict(quantities)
     shape = (inputs.count, len(analysis.strategies), len(analysis.timeline.times))
 
     @cache
     def yearly(formula: Formula) -> np.ndarray:
         amounts = np.broadcast_to(analysis.amounts(formula, known), shape)
-        if failed := int((~np.isfinite(amounts)).any((1, 2)).sum()):
-            what = f"Expected a number in every draw, but {failed} of {inputs.count} give none."
-            raise InputError(Problem(formula.where, what, "Look for a division by zero, or a prior that is too wide."))
+        failed[formula] += int((~np.isfinite(amounts)).any((1, 2)).sum())
         return amounts
 
-    every_total, (effect, sign) = totals(analysis, yearly), analysis.effect
     firsts = np.searchsorted(analysis.timeline.years, np.arange(analysis.spec.years))
-    by_year = {name: np.add.reduceat(yearly(one), firsts, axis=-1) for name, one in analysis.costs.items()}
-    return Valuation(every_total, sign * every_total[effect], by_year)
+    with np.errstate(invalid="ignore"):
+        return totals(analysis, yearly), {
+            name: np.add.reduceat(yearly(one), firsts, axis=-1)[..., : analysis.spec.budget_years].copy()
+            for name, one in analysis.costs.items()
+        }
 
 
 def totals(analysis: Analysis, yearly: Callable[[Formula], Any]) -> dict[str, Any]:

@@ -77,15 +77,15 @@ def write_posterior(
                 {"observed": ("observation", study.evidence.stated()[:, 0])}, {"observation": every_row}
             ),
         }
-    write_netcdf(folder / "posterior.nc", xr.DataTree.from_dict(groups))
+    _write_netcdf(folder / "posterior.nc", xr.DataTree.from_dict(groups))
 
 
-def write_netcdf(path: Path, content: xr.DataTree | xr.Dataset, **options: Any) -> None:
+def _write_netcdf(path: Path, content: xr.DataTree) -> None:
     """By way of memory: when a disk fills under HDF5, it can end the process."""
     # Beside a Dask client, xarray would ask its scheduler to lock that memory, which it cannot do.
     dask = sys.modules.get("dask")
     with _WRITING, dask.config.set(scheduler="synchronous") if dask else nullcontext():
-        path.write_bytes(content.to_netcdf(engine="h5netcdf", **options))
+        path.write_bytes(content.to_netcdf(engine="h5netcdf"))
 
 
 def write_fit(folder: Path, study: Study, predictions: Predictions) -> None:

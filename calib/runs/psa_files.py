@@ -56,7 +56,7 @@ def write_results(folder: Path, evaluation: Evaluation, model: Model, seed: int,
         write_json(folder / "cea.json", summary | {"surveys": surveys, "warnings": warnings})
 
         years = range(spec.start, spec.start + min(spec.budget_years, spec.years))
-        costs = {name: amounts[..., : len(years)] for name, amounts in evaluation.valuation.yearly_costs.items()}
+        costs = evaluation.valuation.yearly_costs
         budget = economics.budget_impact(costs, analysis.strategies, years, comparator=analysis.comparator)
         write_csv(folder / "budget.csv", pd.DataFrame(budget))
 

@@ -16,10 +16,15 @@ from calib.inference import journal
 from calib.runs.folder import NOT_CONVERGED
 from calib.runs.writing import holding
 
+# Tests that a shell starts in the background ignore Ctrl-C, and so would their children.
+AS_IN_A_TERMINAL = (
+    "import signal, calib.cli; signal.signal(signal.SIGINT, signal.default_int_handler); calib.cli.main()"
+)
+
 
 def start(*arguments):
     return subprocess.Popen(
-        [sys.executable, "-m", "calib", *map(str, arguments)],
+        [sys.executable, "-c", AS_IN_A_TERMINAL, *map(str, arguments)],
         stdout=subprocess.DEVNULL,
         stderr=subprocess.PIPE,
         text=True,

@@ -1,0 +1,98 @@
+"""`quantities.nc`, written and read a block of draws at a time, so that it never has to fit in memory."""
+
+import io
+import zlib
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import h5netcdf
+import h5py
+import numpy as np
+
+from calib.compiling import on_every_core
+
+Arrays = dict[str, np.ndarray]
+
+DIMENSIONS = ("draw", "strategy", "year")
+
+
+class _SparingFile(io.FileIO):
+    """Keeps an error from HDF5, which can end the process when a disk fills under it."""
+
+    error: OSError | None = None
+
+    def write(self, content: Any) -> int:
+        left = whole = memoryview(content).cast("B")
+        while left and not self.error:
+            left = left[self._attempt(super().write, left) :]
+        return len(whole)
+
+    def truncate(self, size: int | None = None) -> int:
+        return self._attempt(super().truncate, size)
+
+    def _attempt(self, action: Callable[[Any], int], argument: Any) -> int:
+        try:
+            return action(argument)
+        except OSError as error:
+            self.error = error
+            return 0
+
+    def check(self) -> None:
+        if self.error:
+            raise self.error
+
+
+@contextmanager
+def writing_blocks(
+    path: Path, coordinates: Mapping[str, np.ndarray], meanings: Mapping[str, str], rows: int, about: Mapping[str, str]
+) -> Iterator[Callable[[int, Arrays], None]]:
+    """Yields a function that takes a block's first draw and its quantities. Every block but the last has `rows` draws."""
+    shape = [len(coordinates[name]) for name in DIMENSIONS]
+    chunk = (min(rows, shape[0]), *shape[1:])
+    with _SparingFile(path, "w+") as file:
+        with h5netcdf.File(file, "w") as layout:
+            layout.attrs.update(about)
+            layout.dimensions = dict(zip(DIMENSIONS, shape, strict=True))
+            for name, labels in coordinates.items():
+                kind = h5py.string_dtype() if labels.dtype == object else labels.dtype
+                layout.create_variable(name, (name,), kind, data=labels)
+            packing = {"chunks": chunk, "compression": "gzip", "compression_opts": 1, "shuffle": True}
+            for name, meaning in meanings.items():
+                layout.create_variable(name, DIMENSIONS, "<f8", fillvalue=np.nan, **packing).attrs["meaning"] = meaning
+        file.check()
+        with h5py.File(file, "r+") as stored:
+
+            def write(first: int, block: Arrays) -> None:
+                # HDF5 would compress on one core, which takes nearly as long as the simulations.
+                packed = on_every_core(lambda amounts: _packed(amounts, chunk), block.values())
+                for name, content in zip(block, packed, strict=True):
+                    stored[name].id.write_direct_chunk((first, 0, 0), content)
+                file.check()
+
+            yield write
+        file.check()
+
+
+def _packed(amounts: np.ndarray, chunk: tuple[int, ...]) -> bytes:
+    """As HDF5's shuffle and deflate filters store a chunk. Longer matches than runs are rare, and slow to look for."""
+    whole = np.zeros(chunk, "<f8")
+    whole[: len(amounts)] = amounts
+    packer = zlib.compressobj(1, strategy=zlib.Z_RLE)
+    return packer.compress(whole.view(np.uint8).reshape(-1, 8).T.tobytes()) + packer.flush()
+
+
+def read_blocks(path: Path, names: Iterable[str], blocks: Iterable[slice]) -> Iterator[Arrays]:
+    with h5py.File(path, "r") as stored:
+        for rows in blocks:
+            yield {name: stored[name][rows] for name in names}
+
+
+def inputs_of(path: Path) -> str | None:
+    """The digest of what was simulated, or None if the file is absent or damaged."""
+    try:
+        with h5netcdf.File(path, "r") as stored:
+            return str(stored.attrs["inputs"])
+    except (OSError, ValueError, KeyError):
+        return None
