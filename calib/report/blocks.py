@@ -4,11 +4,10 @@ import base64
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from io import BytesIO
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.figure import Figure
-from PIL import Image
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _DOTS_PER_INCH = 170  # sharp on a phone and on paper
 
@@ -42,12 +41,16 @@ class Table:
 
 @dataclass(frozen=True)
 class Picture:
-    figure: Figure
+    figure: "Figure"
     alt: str
     caption: str = ""
 
     def embedded(self) -> tuple[str, int, int]:
         """A PNG inside its own address, and its size. A palette of 256 colours takes a third of the space."""
+        # The terminal's summary uses cells too, and should not wait for these.
+        from matplotlib.backends.backend_agg import FigureCanvasAgg
+        from PIL import Image
+
         self.figure.set_dpi(_DOTS_PER_INCH)
         canvas = FigureCanvasAgg(self.figure)
         canvas.draw()

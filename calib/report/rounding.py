@@ -59,6 +59,10 @@ def listed(words: list[str]) -> str:
     return " and ".join(filter(None, (", ".join(words[:-1]), *words[-1:])))
 
 
+def period(first: str, last: str) -> str:
+    return first if first == last else f"{first} to {last}"
+
+
 def money(amount: float) -> str:
     """A sum that the study states, such as a threshold. Unlike `exact`, it cannot be a year."""
     return f"{amount:,.12g}"

@@ -6,7 +6,7 @@ from calib.economics import plots
 from calib.report.blocks import Cell, Picture, Section, Table
 from calib.report.figures.decision import narrowed
 from calib.report.results import Results
-from calib.report.rounding import estimate
+from calib.report.rounding import estimate, period
 
 
 def build(results: Results) -> list[Section]:
@@ -36,7 +36,7 @@ def build(results: Results) -> list[Section]:
         if category == "total" and strategy not in (comparator, focus)
     ]
     content = {
-        "period": " to ".join(dict.fromkeys((years[0], years[-1]))),
+        "period": period(years[0], years[-1]),
         "currency": currency,
         "table": Table(["Category", comparator, focus, "Change"], by_category),
         "others": Table(["Other strategies", f"Change from {comparator}"], others),

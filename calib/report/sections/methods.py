@@ -4,7 +4,7 @@ import re
 
 from calib.report.blocks import Section
 from calib.report.results import Results, Row
-from calib.report.rounding import listed, money
+from calib.report.rounding import listed, money, period
 from calib.report.sections import checklist
 from calib.report.verdict import judge
 from calib.runs.folder import Run
@@ -44,7 +44,7 @@ def _fitting(run: Run) -> str:
     data = []
     for name, own in rows[rows["use"] == "fit"].groupby("indicator", sort=False):
         about, years = manifest["indicators"][name], sorted(year[:4] for one in own["year"] for year in one.split("-"))
-        details = [" to ".join(dict.fromkeys((years[0], years[-1])))]
+        details = [period(years[0], years[-1])]
         details += [f"{family.replace('_', ' ')} likelihood" for family in [about.get("likelihood")] if family]
         meaning = re.sub(r"^[A-Z](?![A-Z])", lambda first: first[0].lower(), about["meaning"] or str(name))
         data.append(f"{len(own):,} of {meaning} ({', '.join(details)})")
@@ -57,6 +57,7 @@ def _fitting(run: Run) -> str:
         f"We estimated {count} parameter{'s' * (count != 1)} by Bayesian calibration to these observations: {listed(data)}.",
         f"Another {held_out:,} were predicted and not fitted." * bool(held_out),
         f"The posterior was sampled by {_SAMPLERS[manifest['sampler']]}.",
+        "Its transitions alternated with Crank-Nicolson Metropolis steps." * ("jumps" in manifest["diagnostics"]),
         f"{verdict.headline} ({figures}).",
         "Intervals are the 2.5th and 97.5th percentiles of the draws.",
     )

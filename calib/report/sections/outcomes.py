@@ -32,10 +32,8 @@ def _by_strategy(table: pd.DataFrame) -> dict[str, dict[str, Row]]:
 def _table(results: Results, own: dict[str, Row], comparator: dict[str, Row], changes: dict[str, Row] | None) -> Table:
     rows = []
     for outcome, total in own.items():
-        if (base := outcome.removesuffix("_undiscounted")) != outcome and results.discounting(
-            base
-        ) == results.discounting(outcome):
-            continue  # it would repeat that row
+        if _repeats_its_discounted_twin(results, outcome):
+            continue
         cells = [Cell(results.outcome_label(outcome), results.discounting(outcome)), _interval(total)]
         if changes:
             change = changes[outcome]
@@ -50,6 +48,12 @@ def _table(results: Results, own: dict[str, Row], comparator: dict[str, Row], ch
     name = next(iter(own.values()))["strategy"]
     headers = [results.about["comparator"], name, "Change", "Change in per cent"] if changes else [name]
     return Table(["Outcome", *headers], rows)
+
+
+def _repeats_its_discounted_twin(results: Results, outcome: str) -> bool:
+    """As it does at a discount rate of 0."""
+    twin = outcome.removesuffix("_undiscounted")
+    return twin != outcome and results.discounting(twin) == results.discounting(outcome)
 
 
 def _interval(row: Row, signed: bool = False) -> Cell:

@@ -83,12 +83,14 @@ def _curves(results: Results, plane: Row) -> list[Picture]:
 
 def _groups(variants: list[Row]) -> dict[str, list[Row]]:
     """Too many for one picture are split by all but the last of the parameters that they vary."""
+    if len(variants) <= _MOST_SURFACES:
+        return {"": variants}
     groups: dict[str, list[Row]] = {}
-    for variant in variants if len(variants) > _MOST_SURFACES else ():
+    for variant in variants:
         *shared, last = variant["values"].items()
         at = f", with {figures.label_of({'values': dict(shared)})}" if shared else ""
         groups.setdefault(at, []).append({**variant, "values": dict([last])})
-    return groups or {"": variants}
+    return groups
 
 
 def _surfaces(results: Results, plane: Row) -> list[Picture]:

@@ -68,10 +68,10 @@ def test_reference_cases(reference, beside, name):
             f"`{name}`",
             f"`{', '.join(case['params'])}`",
             case["wtp"],
-            f"{case['voi_gam']:.4g} ({case['voi_gam_se']:.2g})",
+            f"{case['voi_gam']:.4g} ({case['voi_gam_se']:.3g})",
         )
         title, headers = "EVPPI, with its standard error", "Table|Parameters|Threshold|voi|Ours"
-        beside("Economics", title, headers, (*cells, f"{row['value']:.4g} ({row['se']:.2g})"))
+        beside("Economics", title, headers, (*cells, f"{row['value']:.4g} ({row['se']:.3g})"))
         assert row["value"] == pytest.approx(case["voi_gam"], abs=3 * case["voi_gam_se"]), case["params"]
 
 
