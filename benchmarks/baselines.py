@@ -5,6 +5,7 @@ Their time starts once the model is compiled, and emcee's once it has been given
 
 import os
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from time import perf_counter
 from typing import Any
@@ -17,7 +18,7 @@ import calib
 from benchmarks.measuring import national_run
 from calib.compiling import on_every_core, single_threaded_libraries
 from calib.inference import imis, standard
-from calib.inference.approximation import find_modes
+from calib.inference.approximation import find_modes, smooth
 from calib.inference.convergence import diagnose
 from calib.inference.density import Density
 from calib.inference.journal import Journal
@@ -73,15 +74,25 @@ def plain_emcee(job: Job, mode: np.ndarray) -> str:
 
 
 def incremental_mixture(job: Job) -> str:
-    deadline, resampled = perf_counter() + SECONDS, job.spec.chains * job.spec.draws
+    """Until it meets the standard that `--sampler imis` is held to, which asks more than its authors' rule of stopping."""
+    began, resampled, by_its_own_rule = perf_counter(), job.spec.chains * job.spec.draws, ""
     mixture = imis._Mixture(job)
     mixture.optimise(imis.OPTIMISATIONS)
     while True:
         weights = softmax(mixture.log_weights)
-        unique = float(np.sum(1 - (1 - weights) ** resampled)) / resampled
-        if unique >= standard.MIN_UNIQUE_SHARE or perf_counter() > deadline:
-            return f"{len(weights):,} simulations, ESS {1 / (weights @ weights):.1f}, {unique:.1%} distinct of the 63.2% needed"
-        mixture.add(lambda rng, weights=weights: mixture.around_heaviest(weights, rng))
+        unique, ess = float(np.sum(1 - (1 - weights) ** resampled)) / resampled, 1 / (weights @ weights)
+        if unique >= standard.MIN_UNIQUE_SHARE and not by_its_own_rule:
+            by_its_own_rule = (
+                f", first reached after {perf_counter() - began:.0f} s with ESS {ess:.0f} "
+                f"and Pareto k {smooth(mixture.log_weights)[1]:.2f}"
+            )
+        may_stop = unique >= standard.MIN_UNIQUE_SHARE and 1 / (1 / ess + 1 / resampled) >= standard.MIN_ESS
+        if perf_counter() > began + SECONDS or (may_stop and smooth(mixture.log_weights)[1] <= standard.MAX_PARETO_K):
+            return (
+                f"{len(weights):,} simulations, ESS {ess:.0f}, Pareto k {smooth(mixture.log_weights)[1]:.2f}, "
+                f"{unique:.1%} distinct of the {standard.MIN_UNIQUE_SHARE:.1%} needed{by_its_own_rule}"
+            )
+        mixture.add(partial(mixture.around_heaviest, weights))
 
 
 def main(scratch: Path) -> None:

@@ -49,11 +49,12 @@ def typical_seconds(action: Callable[[], object], repeats: int) -> float:
     return median(once() for _ in range(repeats))
 
 
-def national_run(scratch: Path) -> calib.Run:
+def national_run(scratch: Path, seed: int = 1) -> calib.Run:
     """The one that an earlier part has made, if one has."""
-    if not (folder := scratch / "south-africa").exists():
-        cost = command("run", "south-africa", "--out", folder, "--quiet", cache=scratch / "cache")
-        print(f"calib run south-africa, cold: {cost}")
+    if not (folder := scratch / f"seed-{seed}").exists():
+        cache = scratch / f"cache-{seed}"
+        cost = command("run", "south-africa", "--seed", seed, "--out", folder, "--quiet", cache=cache)
+        print(f"calib run south-africa, cold, seed {seed}: {cost}", flush=True)
     return calib.load_run(folder)
 
 
