@@ -4,7 +4,6 @@ PyMC's step method is driven here one transition at a time, not through `pm.samp
 share one compiled gradient, and go on for as long as convergence needs.
 """
 
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -14,10 +13,7 @@ from pytensor.compile.mode import Mode
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 
-with warnings.catch_warnings():
-    warnings.simplefilter("ignore", FutureWarning)  # ArviZ 0.23 announces its next version on import
-    import pymc as pm
-    from pymc.step_methods.hmc.quadpotential import QuadPotentialDiag
+from calib.inference.pymc_import import QuadPotentialDiag, pm
 
 ValueAndGradient = Callable[[np.ndarray], tuple[float, np.ndarray]]
 

@@ -1,7 +1,6 @@
 """A study as an ordinary PyMC model."""
 
 import sys
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -15,13 +14,10 @@ from pytensor.raise_op import Assert
 
 from calib.inference.density import Density
 from calib.inference.jax_op import Compiled, JaxOp
+from calib.inference.pymc_import import pm
 from calib.study.evidence import Group
 from calib.study.loading import Study
 from calib.study.models import OWN_MODULE, own_file
-
-with warnings.catch_warnings():
-    warnings.simplefilter("ignore", FutureWarning)  # ArviZ 0.23 announces its next version on import
-    import pymc as pm
 
 # PyMC's distribution for each of ours, and its names for our fields in their order.
 _DISTRIBUTIONS = {
