@@ -8,6 +8,8 @@ from typing import Any, Literal, NamedTuple, Protocol
 import numpy as np
 from jax import Array
 
+from models_jax.clock import YEARS, Clock
+
 Values = Mapping[str, Any]
 """Parameter values by name, in natural units: scalars, or vectors for labelled parameters."""
 
@@ -23,7 +25,17 @@ DISCOUNT_RATES = ("discount_costs", "discount_effects")
 
 
 class ModelError(ValueError):
-    """A model was asked for something that it cannot do. `where` names the input, if the model knows it."""
+    """A model was asked for something that it cannot do. A study shows it as a `calib.InputError`, with its place.
+
+    Args:
+        what: A sentence on what was expected, and what was found.
+        advice: A sentence on what to do.
+        where: The input at fault, such as `settings.start_year`, if the model knows it.
+
+    Example:
+        >>> str(ModelError("Expected at least one ward, found 0.", "Correct it.", "settings.wards"))
+        'Expected at least one ward, found 0. Correct it.'
+    """
 
     def __init__(self, what: str, advice: str, where: str = "") -> None:
         super().__init__(f"{what} {advice}")
@@ -83,7 +95,8 @@ class Indicator:
 class Query:
     """One indicator over the time [start, end), or at an instant where the two are equal, in one part of the population.
 
-    Ages run from `age_from` up to but not including `age_to`; None means all adults.
+    Times are on the model's `Clock`. Ages run from `age_from` up to but not including `age_to`; None means all
+    adults.
     """
 
     indicator: str
@@ -146,17 +159,28 @@ class Timeline:
     """The years that each point stands for."""
     years: np.ndarray
     """The year of the budget, from 0, in which each point falls."""
+    periods: np.ndarray
+    """The model's own unit of time, from 0, in which each point falls."""
+    elapsed: np.ndarray
+    """Model time since the start."""
+
+    @classmethod
+    def regular(cls, length: int, clock: Clock = YEARS) -> "Timeline":
+        """A point for each unit of time. It is discounted by its year, so that the choice of unit changes no result."""
+        periods = np.arange(length)
+        years = ((periods + 0.5) // clock.per_year).astype(int)
+        return cls(years, np.full(length, 1 / clock.per_year), years, periods, periods)
 
     @classmethod
     def yearly(cls, years: int) -> "Timeline":
-        return cls(np.arange(years), np.ones(years), np.arange(years))
+        return cls.regular(years)
 
 
 class Stop(NamedTuple):
     """The end of every strategy's own changes. People stay as they are then, and the baseline's clocks run on."""
 
     after: int
-    """Years since the start."""
+    """Model time since the start."""
     changes: Values
     """What differs from the baseline from then on, the same under every strategy."""
 
@@ -169,10 +193,15 @@ class Projector(Protocol):
 
 
 class Model:
+    """Every `start` below is a time on its `clock`, and `years` is a length in that clock's unit."""
+
+    clock: Clock = YEARS
     parameters: Sequence[Parameter]
     indicators: Mapping[str, Indicator]
     quantities: Mapping[str, str]
     """The meaning of each total that a projection returns."""
+    units: Mapping[str, str] = {}
+    """The unit of each of the `quantities` and `definitions`, such as `people` or `person-years`."""
     intermediates: Sequence[str] = ()
     """More series that a projection returns, for `shortened`, where a shorter one is not just a longer one's beginning."""
     outcomes: Mapping[str, str]
@@ -215,7 +244,7 @@ class Model:
         raise NotImplementedError
 
     def timeline(self, start: int, years: int) -> Timeline:
-        return Timeline.yearly(years)
+        return Timeline.regular(years, self.clock)
 
     def projector(self, start: int, years: int) -> Projector:
         """A function from baseline values, and values by strategy, to quantities of shape (strategy, point in time).
@@ -229,7 +258,7 @@ class Model:
         """Raise ModelError unless a projection can take a `Stop`."""
 
     def reach(self, start: int) -> tuple[float, str]:
-        """The longest projection that can be `shortened`, in years, and a sentence on what limits it."""
+        """The longest projection that can be `shortened`, and a sentence on what limits it."""
         return math.inf, ""
 
     def shortened(self, series: Mapping[str, np.ndarray], start: int, years: int) -> dict[str, np.ndarray]:
@@ -264,3 +293,4 @@ class Blueprint:
     build: Callable[[Context], Model]
     mechanisms: Sequence[str] = ()
     """Settings that each switch a mechanism on. A run that does not record one was fitted without it."""
+    clock: Clock = YEARS
