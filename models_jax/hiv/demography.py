@@ -13,8 +13,8 @@ from jax import Array
 
 from models_jax.declaration import Values
 from models_jax.hiv.cells import SEX_COUNT, TINY, both_risks, spread
+from models_jax.hiv.compartments import HISTORIES
 from models_jax.hiv.grid import Ages
-from models_jax.hiv.state import HISTORIES
 
 
 class Renewal(NamedTuple):

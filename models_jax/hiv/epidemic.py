@@ -16,14 +16,14 @@ from jax import Array
 from models_jax.declaration import Values
 from models_jax.hiv import art_mortality, start
 from models_jax.hiv.cells import SEX_COUNT, TINY, Stack, each_sex, pooled, sex_totals, spread
-from models_jax.hiv.course import Course
+from models_jax.hiv.compartments import People, leaving
 from models_jax.hiv.demography import Demography, risk_shares
 from models_jax.hiv.natural_history import NaturalHistory
 from models_jax.hiv.place import Place, Schedule
-from models_jax.hiv.programmes.plug import Programme, Scene
+from models_jax.hiv.programmes.interface import Programme, State
 from models_jax.hiv.record import TEST_KINDS, Solved, Step, stocks
-from models_jax.hiv.state import People, leaving
 from models_jax.hiv.testing import NO_TESTS, ExtraTests, Rates, Testing, combined, general_tests_left, solve_base_rate
+from models_jax.hiv.transitions import Transitions
 from models_jax.hiv.transmission import Transmission, infectiousness_on_art
 from models_jax.hiv.treatment import Conditions, Treatment, Uptake, relative_mortality
 
@@ -32,7 +32,7 @@ LATE_RATE_MEMORY = 2.0  # years; the rate solved in any one step hangs on the cu
 SICKEST_RATE_MEMORY = 1.5  # years: the mean lag of a mean over three
 
 
-class State(NamedTuple):
+class Carry(NamedTuple):
     people: Array
     """By (compartment, cell): see `People.from_array`."""
     base_rate: Array
@@ -86,7 +86,7 @@ class Epidemic:
         )
         self.plans = plans
 
-    def begin(self) -> State:
+    def begin(self) -> Carry:
         place, values, periods = self.place, self.values, self.place.later_periods
         everyone = spread(place.population[0] * risk_shares(values), len(place.ages))
         if place.initial_prevalence is None:
@@ -102,7 +102,7 @@ class Epidemic:
             on_art *= place.population[0].sum(-1) if place.art_curve.of_all_adults else with_hiv
             coverage = jnp.minimum(on_art / (with_hiv + TINY), 1)
             people = start.standing(everyone, place.initial_prevalence, coverage, values, periods)
-        return State(
+        return Carry(
             people.to_array(),
             jnp.zeros(()),
             jnp.zeros(()),
@@ -111,31 +111,31 @@ class Epidemic:
             tuple(plan.memory for plan in self.plans),
         )
 
-    def run(self, state: State, first: int, last: int, replay: Solved | None = None) -> tuple[State, Step]:
+    def run(self, carry: Carry, first: int, last: int, replay: Solved | None = None) -> tuple[Carry, Step]:
         """Take the steps from `first` up to `last`: as the baseline, or replaying what the baseline solved in them."""
         inputs = jax.tree.map(lambda series: series[first:last], self.inputs)
         # Working a step out again on the way back is quicker than storing all that it computed.
-        advance = jax.checkpoint(lambda state, now: self._advance(state, *now), prevent_cse=False)
-        return jax.lax.scan(advance, state, (inputs, replay))
+        advance = jax.checkpoint(lambda carry, now: self._advance(carry, *now), prevent_cse=False)
+        return jax.lax.scan(advance, carry, (inputs, replay))
 
-    def _advance(self, state: State, now: _Now, replay: Solved | None) -> tuple[State, Step]:
+    def _advance(self, carry: Carry, now: _Now, replay: Solved | None) -> tuple[Carry, Step]:
         values, step = self.values, self.step
-        before = People.from_array(state.people)
-        scene = Scene(
-            before, self.testing.general(now.place.services, state.recent_base_rate), self.transmission.closeness
+        before = People.from_array(carry.people)
+        state = State(
+            before, self.testing.general(now.place.services, carry.recent_base_rate), self.transmission.mixing_matrix
         )
-        scenes = [scene._replace(memory=memory) for memory in state.memories]
+        states = [state._replace(memory=memory) for memory in carry.memories]
         actions = [
             programme.act(own, planned, plan.fixed, values)
-            for programme, own, planned, plan in zip(self.programmes, scenes, now.programmes, self.plans, strict=True)
+            for programme, own, planned, plan in zip(self.programmes, states, now.programmes, self.plans, strict=True)
         ]
 
         extra = [action.tests for action in actions if action.tests]
-        rates, base_rate = self._testing_rates(scene, extra, state, now, replay)
+        rates, base_rate = self._testing_rates(state, extra, carry, now, replay)
         tests = self._every_kind(rates, extra)
         finding, linked = combined(kind.rates for kind in tests), combined(kind.linked for kind in tests)
         people, diagnoses, linking = self.testing.test(before, finding, linked)
-        severity = self._severity(state) if replay is None else replay.severity
+        severity = self._severity(carry) if replay is None else replay.severity
         conditions = Conditions(
             now.mortality_on_art,
             None if severity is None else each_sex(severity, now.mortality_on_art),
@@ -147,17 +147,17 @@ class Epidemic:
         eligible = Stack(now.place.eligible)
         linking, waiting = self.treatment.candidates(linking, before.diagnosed, eligible, conditions)
         if self.place.art_curve is None:
-            uptake, recent_late_rate = self.treatment.at_own_rates, state.recent_late_rate
+            uptake, recent_late_rate = self.treatment.at_own_rates, carry.recent_late_rate
         elif replay is None:
             among = before.everyone if self.place.art_curve.of_all_adults else before.with_hiv
             solved = self.treatment.solve_uptake(among, people, linking, waiting, eligible, now.place.art_share)
-            uptake, recent_late_rate = self._solved_or_held(solved, state.recent_late_rate, now.place)
+            uptake, recent_late_rate = self._solved_or_held(solved, carry.recent_late_rate, now.place)
         else:
-            uptake, recent_late_rate = replay.uptake, state.recent_late_rate
+            uptake, recent_late_rate = replay.uptake, carry.recent_late_rate
         started = self.treatment.start(people, linking, waiting, eligible, uptake)
 
-        force = self.transmission.infection_rate(before, now.infectiousness_on_art, now.place.transmissibility)
-        infected_share = leaving(force, step)
+        exposed = before, now.infectiousness_on_art, now.place.transmissibility
+        infected_share = leaving(self.transmission.force_of_infection(*exposed), step)
         people, infections, untreated_deaths = self.natural_history.progress(
             started.people, infected_share, conditions.severity
         )
@@ -182,29 +182,29 @@ class Epidemic:
         }
         flows = {name: pooled(cells) for name, cells in events.items()} | turnover
         processes = self.testing, self.treatment, self.natural_history, self.demography
-        course = Course(*processes, tests, eligible, conditions, uptake, infected_share, passing)
+        transitions = Transitions(*processes, tests, eligible, conditions, uptake, infected_share, passing)
         remembered = [
-            programme.remember(own, action, course, events["diagnoses"], values)
-            for programme, own, action in zip(self.programmes, scenes, actions, strict=True)
+            programme.remember(own, action, transitions, events["diagnoses"], values)
+            for programme, own, action in zip(self.programmes, states, actions, strict=True)
         ]
         every_tally = [*(action.tallies for action in actions), *(later for _, later in remembered)]
         tallies = {name: step * rate for own in every_tally for name, rate in own.items()}
         record = Step(
             stocks(before, now.place.suppressed), flows, tallies, Solved(base_rate, uptake, renewal, severity)
         )
-        recent_base_rate = state.recent_base_rate + step * (base_rate - state.recent_base_rate)
-        sickest_rate = state.recent_sickest_rate
+        recent_base_rate = carry.recent_base_rate + step * (base_rate - carry.recent_base_rate)
+        sickest_rate = carry.recent_sickest_rate
         if severity is not None and replay is None:
             never_treated = before.never_tested[-1] + before.tested_negative[-1] + before.diagnosed[-1]
             starts, pool = sex_totals(started.starts[-1], never_treated)
             sickest_rate += (starts / (pool + TINY) - step * sickest_rate) / SICKEST_RATE_MEMORY
         memories = tuple(memory for memory, _ in remembered)
-        return State(renewed, base_rate, recent_base_rate, recent_late_rate, sickest_rate, memories), record
+        return Carry(renewed, base_rate, recent_base_rate, recent_late_rate, sickest_rate, memories), record
 
-    def _severity(self, state: State) -> Array | None:
+    def _severity(self, carry: Carry) -> Array | None:
         if not self.place.settings.sickest_start_first:
             return None
-        return jnp.exp(-self.values["mortality_fall_speed"] * state.recent_sickest_rate)
+        return jnp.exp(-self.values["mortality_fall_speed"] * carry.recent_sickest_rate)
 
     def _every_kind(self, by_health_workers: dict[str, Rates], extra: list[ExtraTests]) -> list[ExtraTests]:
         # A confirmatory test finds nobody whom the first test had not found.
@@ -224,10 +224,10 @@ class Epidemic:
         return jax.tree.map(lambda new, old: jnp.where(follows_curve, new, old), solved, held), recent
 
     def _testing_rates(
-        self, scene: Scene, extra: list[ExtraTests], state: State, now: _Now, replay: Solved | None
+        self, state: State, extra: list[ExtraTests], carry: Carry, now: _Now, replay: Solved | None
     ) -> tuple[dict[str, Rates], Array]:
         """Tests by health workers, by kind; and the base rate of general testing, before any is replaced."""
-        services, general = now.place.services, scene.general_testing
+        services, general = now.place.services, state.general_testing
         others = {
             "symptomatic": self.testing.symptomatic(services),
             "antenatal": self.testing.antenatal(services),
@@ -238,9 +238,9 @@ class Epidemic:
         elif replay is not None:
             base_rate = replay.base_rate
         else:
-            solved = solve_base_rate(scene.people, services.volume, general, combined(others.values()), extra)
-            base_rate = jnp.where(now.place.tests_are_counted, solved, state.base_rate)
+            solved = solve_base_rate(state.people, services.volume, general, combined(others.values()), extra)
+            base_rate = jnp.where(now.place.tests_are_counted, solved, carry.base_rate)
         general = general_tests_left(
-            scene.people, general.times(base_rate), combined(others.values()), extra, now.tests_replaced
+            state.people, general.times(base_rate), combined(others.values()), extra, now.tests_replaced
         )
         return {"general": general, **others}, base_rate

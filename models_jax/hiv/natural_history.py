@@ -8,8 +8,8 @@ from jax import Array
 
 from models_jax.declaration import Values
 from models_jax.hiv.cells import Stack, by_sex, by_stage, spread
+from models_jax.hiv.compartments import People, leaving
 from models_jax.hiv.grid import Ages
-from models_jax.hiv.state import People, leaving
 
 REFERENCE_AGE = 37.0  # about the mean age, while living with HIV, of someone infected at 30
 OLDEST_EFFECT = 50.0  # survival shortens no further above this age, as in the source of the age effect

@@ -15,6 +15,7 @@ from models_jax.hiv.background_mortality import BackgroundMortality
 from models_jax.hiv.by_sex_and_age import on_bands
 from models_jax.hiv.cells import by_stage, spread
 from models_jax.hiv.circumcision import programme_coverage, yearly_totals
+from models_jax.hiv.compartments import LATER_PERIODS, count_compartments
 from models_jax.hiv.curves import Knots
 from models_jax.hiv.future import FutureWalk
 from models_jax.hiv.grid import FEMALE, SEXES, Ages, Clock
@@ -24,7 +25,6 @@ from models_jax.hiv.partnerships import Surveyed
 from models_jax.hiv.population import read_population
 from models_jax.hiv.registration import Registration
 from models_jax.hiv.settings import Settings
-from models_jax.hiv.state import LATER_PERIODS, count_compartments
 from models_jax.hiv.suppression import Suppression
 from models_jax.hiv.testing import Services
 

@@ -9,12 +9,12 @@ from jax import Array
 
 from models_jax.declaration import DISCOUNT_RATES, LIFETIME_YEARS_LOST, Stop, Values
 from models_jax.hiv.cells import TINY
-from models_jax.hiv.epidemic import Epidemic, State
+from models_jax.hiv.compartments import People
+from models_jax.hiv.epidemic import Carry, Epidemic
 from models_jax.hiv.life_expectancy import life_expectancy, standard_life_expectancy
 from models_jax.hiv.place import Place
-from models_jax.hiv.programmes.plug import Programme
+from models_jax.hiv.programmes.interface import Programme
 from models_jax.hiv.record import DISABILITIES, TEST_KINDS, Step, stocks
-from models_jax.hiv.state import People
 
 _PERSON_YEARS = {
     "life_years": ("adults", "Years lived by adults"),
@@ -67,11 +67,11 @@ def project(
     first, last = place.clock.steps_until(start), place.clock.steps_until(start + years)
     turn = place.clock.steps_until(start + stop.after) if stop else last
     baseline = Epidemic(place, programmes, values, start)
-    state, _ = baseline.run(baseline.begin(), 0, first)
-    solved = baseline.run(state, first, last)[1].solved
+    carry, _ = baseline.run(baseline.begin(), 0, first)
+    solved = baseline.run(carry, first, last)[1].solved
 
     def under(changed: Values) -> dict[str, Array]:
-        final, parts = state, []
+        final, parts = carry, []
         for own, begin, end in [(changed, first, turn), *([(stop.changes, turn, last)] if stop else [])]:
             epidemic = Epidemic(place, programmes, {**values, **own}, start)
             replayed = jax.tree.map(itemgetter(slice(begin - first, end - first)), solved)
@@ -89,7 +89,7 @@ def project(
     return jax.lax.map(under, dict(changes))
 
 
-def _totals(epidemic: Epidemic, record: Step, final: State) -> dict[str, Array]:
+def _totals(epidemic: Epidemic, record: Step, final: Carry) -> dict[str, Array]:
     suppressed = record.stocks["suppressed"][-1].sum() / (record.stocks["on_art"][-1].sum() + TINY)
     final_stocks = stocks(People.from_array(final.people), suppressed)
     totals = {

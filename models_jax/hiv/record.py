@@ -5,8 +5,8 @@ from typing import NamedTuple
 from jax import Array
 
 from models_jax.hiv.cells import pooled
+from models_jax.hiv.compartments import People
 from models_jax.hiv.demography import Renewal
-from models_jax.hiv.state import People
 from models_jax.hiv.treatment import Uptake
 
 TEST_KINDS = ("general", "symptomatic", "antenatal", "confirmatory")

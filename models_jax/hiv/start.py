@@ -6,8 +6,8 @@ from jax import Array
 
 from models_jax.declaration import POSITIVE, SHARE, Parameter, Values
 from models_jax.hiv.cells import Stack, each_sex
+from models_jax.hiv.compartments import CD4_STAGES, LATER_PERIODS, People
 from models_jax.hiv.sources import PARTNER_SERVICES
-from models_jax.hiv.state import CD4_STAGES, LATER_PERIODS, People
 
 SEED_PARAMETERS = (
     Parameter(

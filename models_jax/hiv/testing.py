@@ -13,8 +13,8 @@ from jax import Array
 
 from models_jax.declaration import Values
 from models_jax.hiv.cells import TINY, Stack, by_sex, spread
+from models_jax.hiv.compartments import People, leaving
 from models_jax.hiv.grid import FEMALE, Ages
-from models_jax.hiv.state import People, leaving
 from models_jax.hiv.transmission import sexually_active
 
 

@@ -12,10 +12,10 @@ from jax.nn import sigmoid
 
 from models_jax.declaration import Values
 from models_jax.hiv.cells import RISKS, SEX_COUNT, TINY, Stack, both_risks, by_sex, pooled, spread
+from models_jax.hiv.compartments import People
 from models_jax.hiv.curves import Knots
 from models_jax.hiv.grid import SEXES, Ages
 from models_jax.hiv.partnerships import Surveyed, acts
-from models_jax.hiv.state import People
 
 SUSCEPTIBILITY_KNOTS = Knots.spanning(17.5, 57.5, 10)
 CONDOM_REFERENCE_AGE = 25.0
@@ -80,15 +80,15 @@ class Transmission:
             self.taking *= spread(1 + other_infections * (by_sex(values["sti_susceptibility"]) - 1), len(ages))
 
         gap = ages.middles[None, :] - ages.middles[:, None] - values["partner_age_gap"]
-        closeness = jnp.exp(-((gap / values["partner_age_spread"]) ** 2) / 2)
+        by_gap = jnp.exp(-((gap / values["partner_age_spread"]) ** 2) / 2)
         women, men = by_age[0] * ages.widths
-        self.closeness = closeness * women.sum() * men.sum() / (women @ closeness @ men)  # by (her age, his age)
+        self.mixing_matrix = by_gap * women.sum() * men.sum() / (women @ by_gap @ men)  # by (her age, his age)
 
         self.assortativity = values["risk_assortativity"]
         self.acute = spread(values["acute_infectiousness"], len(ages))
         self.by_stage = Stack(values["stage_infectiousness"])
 
-    def infection_rate(self, people: People, on_art: Array, transmissibility: Array) -> Array:
+    def force_of_infection(self, people: People, on_art: Array, transmissibility: Array) -> Array:
         """The yearly rate of infection, given the infectiousness of people on ART."""
         load = self.acute * people.acute.total() + (people.untreated * self.by_stage).total() + on_art * people.on_art
         if self.if_diagnosed is not None:
@@ -100,5 +100,5 @@ class Transmission:
         at_random = (1 - self.assortativity) / jnp.sqrt(offers[:, 0].sum() * offers[:, 1].sum())
         met = jnp.repeat(within_group, len(load) // RISKS) * offered + both_risks(at_random * pooled(offered))
         from_women, from_men = jnp.unstack(met.reshape(RISKS, SEX_COUNT, -1), axis=1)
-        exposure = jnp.stack([from_men @ self.closeness.T, from_women @ self.closeness], axis=1).ravel()
+        exposure = jnp.stack([from_men @ self.mixing_matrix.T, from_women @ self.mixing_matrix], axis=1).ravel()
         return transmissibility * self.taking * exposure

@@ -17,9 +17,9 @@ from models_jax.declaration import Values
 from models_jax.hiv import art_mortality
 from models_jax.hiv.cd4_recovery import share_above
 from models_jax.hiv.cells import Stack, by_sex, each_sex, sex_totals, spread
+from models_jax.hiv.compartments import CD4_STAGES, LATER_PERIODS, People, leaving
 from models_jax.hiv.grid import SEXES, Ages
 from models_jax.hiv.natural_history import above_floor
-from models_jax.hiv.state import CD4_STAGES, LATER_PERIODS, People, leaving
 
 FASTEST_START = 4.0  # a year, from any group
 FEW = 1e-6  # people

@@ -13,7 +13,7 @@ from calib.study.parameters import choose
 from models_jax.declaration import Context
 from models_jax.hiv import BLUEPRINT
 from models_jax.hiv.epidemic import Epidemic
-from models_jax.hiv.programmes.plug import Action, Programme
+from models_jax.hiv.programmes.interface import Action, Programme
 
 
 def table(columns, rows):
@@ -53,8 +53,8 @@ def changed(values, **changes):
 class Census(Programme):
     """A programme that changes nothing, and reports every compartment in every step."""
 
-    def act(self, scene, planned, fixed, values):
-        return Action({"people": scene.people.to_array()})
+    def act(self, state, planned, fixed, values):
+        return Action({"people": state.people.to_array()})
 
 
 @dataclass

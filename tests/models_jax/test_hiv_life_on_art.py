@@ -7,9 +7,9 @@ from scipy import stats
 from calib.compiling import unchecked
 from models_jax.hiv import art_mortality
 from models_jax.hiv.cd4_recovery import share_above
+from models_jax.hiv.compartments import People
 from models_jax.hiv.grid import Ages
 from models_jax.hiv.natural_history import NaturalHistory
-from models_jax.hiv.state import People
 from models_jax.hiv.treatment import Conditions, Treatment
 
 AGES, BANDS, STEP = Ages.from_bands(15, 5), 14, 0.25

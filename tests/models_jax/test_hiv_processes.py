@@ -7,12 +7,12 @@ import pytest
 
 from calib.compiling import unchecked
 from models_jax.hiv.circumcision import programme_coverage
+from models_jax.hiv.compartments import People
 from models_jax.hiv.demography import Demography, grow_older
 from models_jax.hiv.grid import Ages, Clock
 from models_jax.hiv.natural_history import NaturalHistory
 from models_jax.hiv.population import read_population
 from models_jax.hiv.settings import MECHANISMS
-from models_jax.hiv.state import People
 from models_jax.hiv.transmission import Transmission, infectiousness_on_art, transmissibility
 from models_jax.hiv.treatment import Conditions, Treatment, relative_mortality
 
@@ -23,10 +23,10 @@ WIDTHS = np.array([5] * 13 + [10])
 
 
 @pytest.fixture(scope="module")
-def force(centre):
+def force_of_infection(centre):
     def rate(values, people):
         on_art = infectiousness_on_art(values, 0.8)
-        return Transmission(values, AGES).infection_rate(People.from_array(people), on_art, 1.0)
+        return Transmission(values, AGES).force_of_infection(People.from_array(people), on_art, 1.0)
 
     rate = unchecked(rate, centre, np.ones((COMPARTMENTS, CELLS)))
     return lambda values, people: rate(values, people.reshape(COMPARTMENTS, CELLS)).reshape(2, 2, BANDS)
@@ -37,7 +37,7 @@ def uneven(request, make, centre):
     return make.changed(centre, activity_peak_age=(22, 29), activity_width=(0.5, 0.8), risk_assortativity=request.param)
 
 
-def test_the_force_of_infection_equals_a_plain_loop(force, uneven):
+def test_the_force_of_infection_equals_a_plain_loop(force_of_infection, uneven):
     values, people = uneven, np.random.default_rng(0).uniform(0, 1000, (COMPARTMENTS, 2, 2, BANDS))
     by_age = np.zeros((2, BANDS))
     for sex, band in product(range(2), range(BANDS)):
@@ -49,11 +49,11 @@ def test_the_force_of_infection_equals_a_plain_loop(force, uneven):
     high, by_risk = values["high_risk_share"], np.array([1, values["high_risk_activity"]])
     activity = by_risk[:, None, None] / np.sqrt(np.average(by_risk**2, weights=[1 - high, high])) * by_age
 
-    closeness = np.zeros((BANDS, BANDS))
+    mixing_matrix = np.zeros((BANDS, BANDS))
     for her, his in product(range(BANDS), repeat=2):
         gap = MIDDLES[his] - MIDDLES[her] - values["partner_age_gap"]
-        closeness[her, his] = np.exp(-(gap**2) / (2 * values["partner_age_spread"] ** 2))
-    closeness /= np.average(closeness, weights=np.outer(*(by_age * WIDTHS)))
+        mixing_matrix[her, his] = np.exp(-(gap**2) / (2 * values["partner_age_spread"] ** 2))
+    mixing_matrix /= np.average(mixing_matrix, weights=np.outer(*(by_age * WIDTHS)))
 
     on_art = 0.8 * (1 - 0.96) + 0.2 * (1 - values["unsuppressed_protection"])
     infectiousness = np.array([0, 0, *[values["acute_infectiousness"]] * 2, *[1, 1, 1.59, 4.99] * 4, *[on_art] * 8])
@@ -65,21 +65,21 @@ def test_the_force_of_infection_equals_a_plain_loop(force, uneven):
         mixing = (1 - within) / np.sqrt(offers[:, 0].sum() * offers[:, 1].sum())
         if her_risk == his_risk:
             mixing += within / np.sqrt(offers[her_risk, 0].sum() * offers[his_risk, 1].sum())
-        contacts = offers[women] * offers[men] * closeness[her_age, his_age] * mixing
+        contacts = offers[women] * offers[men] * mixing_matrix[her_age, his_age] * mixing
         expected[women] += contacts / size[women] * mean_infectiousness[men]
         expected[men] += contacts / size[men] * mean_infectiousness[women]
-    np.testing.assert_allclose(force(values, people), expected, rtol=1e-10)
+    np.testing.assert_allclose(force_of_infection(values, people), expected, rtol=1e-10)
 
 
-def test_contacts_balance_between_the_sexes(force, uneven):
-    """With one group infectious, the force on another counts their contacts: the same from either side."""
+def test_contacts_balance_between_the_sexes(force_of_infection, uneven):
+    """With one group infectious, the force of infection on another counts their contacts: the same from either side."""
     size = np.random.default_rng(1).uniform(100, 1000, (2, 2, BANDS)) * [[1], [3]]
 
     def contacts(group, partners):
         people = np.zeros((COMPARTMENTS, 2, 2, BANDS))
         people[0] = size
         people[0][partners], people[4][partners] = 0, size[partners]
-        return force(uneven, people)[group] * size[group]
+        return force_of_infection(uneven, people)[group] * size[group]
 
     for women, men in [((0, 0, 1), (0, 1, 3)), ((1, 0, 4), (0, 1, 2)), ((1, 0, 0), (1, 1, 1))]:
         assert contacts(women, men) == pytest.approx(contacts(men, women), rel=1e-10)

@@ -7,10 +7,10 @@ from scipy.optimize import brentq
 import calib
 from calib.compiling import unchecked
 from models_jax.declaration import Query
+from models_jax.hiv.compartments import People
 from models_jax.hiv.epidemic import Epidemic
 from models_jax.hiv.programmes.partner_services import PartnerServices, naming
 from models_jax.hiv.settings import MECHANISMS
-from models_jax.hiv.state import People
 
 CHANGED = ("partner_services", "index_consent", "partner_acceptance", "past_partners_named", "repeat_index_cases")
 
@@ -73,11 +73,11 @@ def test_without_transmission_every_death_averted_is_a_partners(compare):
 class EveryoneIsAPartner(PartnerServices):
     """Both versions of its cohort begin as the whole population."""
 
-    def remember(self, scene, action, course, diagnoses, values):
-        joining = scene.people.to_array() * (scene.memory.cohorts[0].people.sum() == 0)
-        cohorts = tuple(one._replace(people=one.people + joining) for one in scene.memory.cohorts)
+    def remember(self, state, action, transitions, diagnoses, values):
+        joining = state.people.to_array() * (state.memory.cohorts[0].people.sum() == 0)
+        cohorts = tuple(one._replace(people=one.people + joining) for one in state.memory.cohorts)
         return super().remember(
-            scene._replace(memory=scene.memory._replace(cohorts=cohorts)), action, course, diagnoses, values
+            state._replace(memory=state.memory._replace(cohorts=cohorts)), action, transitions, diagnoses, values
         )
 
 

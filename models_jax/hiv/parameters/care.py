@@ -3,9 +3,9 @@
 from dataclasses import replace
 
 from models_jax.declaration import POSITIVE, REAL, SHARE, Parameter
+from models_jax.hiv.compartments import CD4_STAGES
 from models_jax.hiv.grid import SEXES
 from models_jax.hiv.sources import PARTNER_SERVICES, POINT_OF_CARE, SELF_TESTING, THEMBISA, THEMBISA_5
-from models_jax.hiv.state import CD4_STAGES
 
 _STAND_IN = f"Stand-in: {THEMBISA}"
 _LINKAGE = {"general": ("a general test", 0.40), "symptomatic": ("symptoms", 0.78), "antenatal": ("pregnancy", 0.95)}

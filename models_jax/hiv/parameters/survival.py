@@ -1,9 +1,9 @@
 """Parameters of disease progression, death and disability."""
 
 from models_jax.declaration import POSITIVE, REAL, SHARE, Parameter
+from models_jax.hiv.compartments import CD4_STAGES
 from models_jax.hiv.grid import SEXES
 from models_jax.hiv.sources import PARTNER_SERVICES, POINT_OF_CARE, THEMBISA, THEMBISA_5
-from models_jax.hiv.state import CD4_STAGES
 
 _ART_DEATHS = {
     ("early", "female"): (0.0001, 0.0016, 0.0159, 0.170),

@@ -3,11 +3,11 @@
 import math
 
 from models_jax.declaration import POSITIVE, REAL, SHARE, Parameter
+from models_jax.hiv.compartments import CD4_STAGES
 from models_jax.hiv.curves import Knots
 from models_jax.hiv.future import FutureWalk
 from models_jax.hiv.grid import SEXES
 from models_jax.hiv.sources import PARTNER_SERVICES, POINT_OF_CARE, THEMBISA
-from models_jax.hiv.state import CD4_STAGES
 from models_jax.hiv.transmission import SUSCEPTIBILITY_KNOTS
 
 PARAMETERS = (

@@ -13,7 +13,7 @@ from jax import Array
 
 from models_jax.declaration import SHARE, Parameter, Values
 from models_jax.hiv.place import Place
-from models_jax.hiv.programmes.plug import Plan, Programme
+from models_jax.hiv.programmes.interface import Plan, Programme
 from models_jax.hiv.sources import POINT_OF_CARE
 
 _DIFFERENCE = (-1.0, 1.0)

@@ -9,10 +9,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from models_jax.hiv.cells import Stack, pooled
-from models_jax.hiv.course import Course, Tested
+from models_jax.hiv.compartments import People
 from models_jax.hiv.record import DISABILITIES, stocks
-from models_jax.hiv.state import People
 from models_jax.hiv.testing import Rates
+from models_jax.hiv.transitions import Tested, Transitions
 
 _VERSIONS = {
     "partner": "among partners since they were tested",
@@ -45,7 +45,7 @@ class Cohort(NamedTuple):
 
 
 def follow(
-    cohorts: tuple[Cohort, ...], everyone: People, rates: Rates, linkage: Array, course: Course, step: float
+    cohorts: tuple[Cohort, ...], everyone: People, rates: Rates, linkage: Array, transitions: Transitions, step: float
 ) -> tuple[tuple[Cohort, ...], dict[str, Array]]:
     """Both versions a step later, and their quantities as yearly rates. `rates` are those of the programme's tests."""
     members, untested = (People.from_array(cohort.people) for cohort in cohorts)
@@ -55,16 +55,16 @@ def follow(
     )
 
     certain = Rates(*[1 / step] * len(rates))
-    newly_tested, _, linking = course.testing.test(joining, certain, certain.times(linkage))
-    tested = course.test(members).plus(Tested(newly_tested, linking, joining.diagnosed))
-    versions = tested, course.test(untested.plus(joining), without=rates)
+    newly_tested, _, linking = transitions.testing.test(joining, certain, certain.times(linkage))
+    tested = transitions.test(members).plus(Tested(newly_tested, linking, joining.diagnosed))
+    versions = tested, transitions.test(untested.plus(joining), without=rates)
 
     following, tallies = [], {"partners_reached": joining.everyone.sum() / step}
     for name, cohort, version in zip(_VERSIONS, cohorts, versions, strict=True):
-        people, deaths = course.finish(version)
+        people, deaths = transitions.finish(version)
         following.append(
             later := Cohort(
-                people, course.demography.as_if_alive(cohort.dead + pooled(deaths), course.passing.survival)
+                people, transitions.demography.as_if_alive(cohort.dead + pooled(deaths), transitions.passing.survival)
             )
         )
         midway = stocks(People.from_array((cohort.people + later.people) / 2), jnp.zeros(()))

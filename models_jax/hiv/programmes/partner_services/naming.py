@@ -7,8 +7,8 @@ from jax import Array
 
 from models_jax.declaration import Values
 from models_jax.hiv.cells import SEX_COUNT, TINY, both_risks, pooled
+from models_jax.hiv.compartments import People
 from models_jax.hiv.programmes import seroconcordance
-from models_jax.hiv.state import People
 from models_jax.hiv.testing import Rates
 
 
@@ -24,8 +24,8 @@ def named_by_each(current: Array, values: Values) -> Array:
     return current * (1 + values["past_partners_named"] * values["recall_years"] / lengths)
 
 
-def reach(people: People, named: Array, current: Array, closeness: Array, step: float, values: Values) -> Reach:
-    """`named` is by the index case's own sex and age, and `closeness` by (her age, his age)."""
+def reach(people: People, named: Array, current: Array, mixing_matrix: Array, step: float, values: Values) -> Reach:
+    """`named` is by the index case's own sex and age, and `mixing_matrix` by (her age, his age)."""
 
     def count(cells: Array) -> Array:
         return pooled(cells).reshape(SEX_COUNT, -1)
@@ -36,7 +36,7 @@ def reach(people: People, named: Array, current: Array, closeness: Array, step: 
     prevalence = positive / (negative + positive + TINY)
 
     named_positive, named_all = [], []
-    for sex, by_ages in enumerate((closeness, closeness.T)):  # of the partner, by (their age, the index case's)
+    for sex, by_ages in enumerate((mixing_matrix, mixing_matrix.T)):  # of the partner, by (their age, the index case's)
         offers = by_ages * (current[:, sex] * (negative + positive)[sex])[..., None]
         pairs = offers / (offers.sum(1, keepdims=True) + TINY) * named[:, 1 - sex, None]
         theirs, own = prevalence[sex][:, None], prevalence[1 - sex]

@@ -11,12 +11,12 @@ from jax import Array
 from models_jax.declaration import Values
 from models_jax.hiv import partnerships
 from models_jax.hiv.cells import RISKS, SEX_COUNT, pooled
-from models_jax.hiv.course import Course
 from models_jax.hiv.place import Place
 from models_jax.hiv.programmes import seroconcordance
+from models_jax.hiv.programmes.interface import Action, Plan, Programme, State
 from models_jax.hiv.programmes.partner_services import cohort, naming, parameters
-from models_jax.hiv.programmes.plug import Action, Plan, Programme, Scene
 from models_jax.hiv.testing import NO_TESTS, ExtraTests, combined
+from models_jax.hiv.transitions import Transitions
 from models_jax.hiv.transmission import sexually_active
 
 _QUANTITIES = {
@@ -63,40 +63,40 @@ class PartnerServices(Programme):
         consenting = values["partner_services"] * values["index_consent"] * (elapsed >= 0)
         return Plan(consenting, current, memory=Memory(jnp.zeros_like(current), (nobody, nobody)))
 
-    def act(self, scene: Scene, planned: Any, fixed: Any, values: Values) -> Action:
+    def act(self, state: State, planned: Any, fixed: Any, values: Values) -> Action:
         if planned is None:
             return Action({})
         step = self.place.clock.step
         # Those named in a programme's last step are still tested.
-        named = scene.memory.named
-        reach = _if(named.sum() > 0, lambda: naming.reach(scene.people, named, fixed, scene.closeness, step, values))
+        named, mixing = state.memory.named, state.mixing_matrix
+        reach = _if(named.sum() > 0, lambda: naming.reach(state.people, named, fixed, mixing, step, values))
         rates = reach.rates._replace(on_art=0.0)
         tallies = {
             "partners_named": named.sum() / step,
-            "partner_tests_negative": rates.negatives(scene.people).sum(),
-            "partner_tests_positive": rates.positives(scene.people).sum(),
+            "partner_tests_negative": rates.negatives(state.people).sum(),
+            "partner_tests_positive": rates.positives(state.people).sum(),
             "partner_diagnoses": reach.found.sum() / step,
         }
-        first, second, *later = (stage.sum() for stage in scene.people.diagnosed)
+        first, second, *later = (stage.sum() for stage in state.people.diagnosed)
         waiting = zip(_WAITING, (first + second, *later), strict=True)
         tallies |= {f"diagnosed_{stage}_years": people for stage, people in waiting}
         tests = ExtraTests(rates, NO_TESTS, linked=rates.times(values["linkage_general"]))
         return Action(tallies, tests, notes=(planned, fixed, reach.found))
 
     def remember(
-        self, scene: Scene, action: Action, course: Course, diagnoses: Array, values: Values
+        self, state: State, action: Action, transitions: Transitions, diagnoses: Array, values: Values
     ) -> tuple[Any, dict[str, Array]]:
         if action.tests is None:
             return None, {}
         (consenting, current, found), step = action.notes, self.place.clock.step
-        elsewhere = combined(kind.rates for kind in course.tests if kind.rates is not action.tests.rates)
-        again = step * elsewhere._replace(never_tested=0.0, tested_negative=0.0).positives(scene.people)
+        elsewhere = combined(kind.rates for kind in transitions.tests if kind.rates is not action.tests.rates)
+        again = step * elsewhere._replace(never_tested=0.0, tested_negative=0.0).positives(state.people)
         diagnosed = pooled(diagnoses + values["repeat_index_cases"] * again).reshape(SEX_COUNT, -1)
         # Someone who was found as a partner has one partner fewer to offer: the one who named them.
         named = consenting * jnp.maximum(diagnosed * naming.named_by_each(current, values) - found, 0)
-        arguments = scene.memory.cohorts, scene.people, action.tests.rates, values["linkage_general"], course, step
+        arguments = state.memory.cohorts, state.people, action.tests.rates, values["linkage_general"], transitions, step
         # The cohort is followed after a programme has stopped.
-        has_members = scene.memory.named.sum() + scene.memory.cohorts[0].people.sum() > 0
+        has_members = state.memory.named.sum() + state.memory.cohorts[0].people.sum() > 0
         cohorts, tallies = _if(has_members, lambda: cohort.follow(*arguments))
         return Memory(named, cohorts), tallies | {"index_cases": consenting * diagnosed.sum() / step}
 

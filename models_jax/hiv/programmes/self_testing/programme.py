@@ -13,7 +13,7 @@ from models_jax.hiv.grid import SEXES
 from models_jax.hiv.indicators import Sums
 from models_jax.hiv.place import Place
 from models_jax.hiv.programmes import seroconcordance
-from models_jax.hiv.programmes.plug import Action, Plan, Programme, Reader, Scene
+from models_jax.hiv.programmes.interface import Action, Plan, Programme, Reader, State
 from models_jax.hiv.programmes.self_testing import channels, parameters, uptake
 from models_jax.hiv.programmes.self_testing.uptake import Supply
 from models_jax.hiv.record import Step
@@ -70,8 +70,8 @@ class SelfTesting(Programme):
             supply = supply._replace(displacing=begun[:, None] * values["self_test_displacement"])
         return Plan(supply, fixed, tests_replaced=values["tests_replaced"] * risen * placed.sum(1) / (total + TINY))
 
-    def act(self, scene: Scene, planned: Supply, fixed: uptake.Offer, values: Values) -> Action:
-        groups, general = uptake.by_group(scene.people, scene.general_testing)
+    def act(self, state: State, planned: Supply, fixed: uptake.Offer, values: Values) -> Action:
+        groups, general = uptake.by_group(state.people, state.general_testing)
 
         def with_kits() -> uptake.Use:
             return uptake.use(self.channels, self.place.ages, fixed, planned, groups, general, values)

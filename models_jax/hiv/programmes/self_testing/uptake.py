@@ -8,10 +8,10 @@ from jax import Array
 
 from models_jax.declaration import Values
 from models_jax.hiv.cells import RISKS, TINY, both_risks, pooled
+from models_jax.hiv.compartments import People
 from models_jax.hiv.grid import Ages
 from models_jax.hiv.programmes import seroconcordance
 from models_jax.hiv.programmes.self_testing.channels import ANTENATAL_PARTNERS, ART_PARTNERS, CLINIC, Channels
-from models_jax.hiv.state import People
 from models_jax.hiv.testing import Rates, gamma_shape, general_pattern
 from models_jax.hiv.transmission import sexually_active
 

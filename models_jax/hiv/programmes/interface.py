@@ -1,4 +1,4 @@
-"""What a programme sees of the epidemic, and how it may act on it."""
+"""The programme interface: what a programme sees of the epidemic, and how it may act on it."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -7,11 +7,11 @@ import numpy as np
 from jax import Array
 
 from models_jax.declaration import Allocation, Indicator, Input, Parameter, Query, Values
-from models_jax.hiv.course import Course
+from models_jax.hiv.compartments import People
 from models_jax.hiv.place import Place
 from models_jax.hiv.record import Step
-from models_jax.hiv.state import People
 from models_jax.hiv.testing import ExtraTests, Rates
+from models_jax.hiv.transitions import Transitions
 
 Reader = Callable[[Step, Values], Array]
 
@@ -30,13 +30,13 @@ class Plan(NamedTuple):
     """What it carries from step to step, as it is at the start."""
 
 
-class Scene(NamedTuple):
+class State(NamedTuple):
     """The epidemic at the beginning of a step."""
 
     people: People
     general_testing: Rates
     """For a base rate of 1."""
-    closeness: Array
+    mixing_matrix: Array
     """How readily two ages pair, by (her age, his age)."""
     memory: Any = None
     """The programme's own."""
@@ -72,11 +72,11 @@ class Programme:
         """
         return Plan()
 
-    def act(self, scene: Scene, planned: Any, fixed: Any, values: Values) -> Action:
+    def act(self, state: State, planned: Any, fixed: Any, values: Values) -> Action:
         return Action({})
 
     def remember(
-        self, scene: Scene, action: Action, course: Course, diagnoses: Array, values: Values
+        self, state: State, action: Action, transitions: Transitions, diagnoses: Array, values: Values
     ) -> tuple[Any, dict[str, Array]]:
         """After a step: the memory for the next, and any more tallies."""
         return None, {}

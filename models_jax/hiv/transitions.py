@@ -6,9 +6,9 @@ from typing import NamedTuple
 from jax import Array
 
 from models_jax.hiv.cells import Stack
+from models_jax.hiv.compartments import People
 from models_jax.hiv.demography import Demography, Passing
 from models_jax.hiv.natural_history import NaturalHistory
-from models_jax.hiv.state import People
 from models_jax.hiv.testing import ExtraTests, Rates, Testing, combined
 from models_jax.hiv.treatment import Conditions, Treatment, Uptake
 
@@ -27,7 +27,7 @@ class Tested(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Course:
+class Transitions:
     """With this, a programme follows a cohort through the step that the epidemic has just taken."""
 
     testing: Testing
