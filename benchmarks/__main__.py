@@ -7,7 +7,18 @@ from tempfile import TemporaryDirectory
 
 from benchmarks.measuring import machine
 
-PARTS = "national safeguards quick psa simulation msm_scenarios economics summer batch baselines".split()
+PARTS = [
+    "national",
+    "safeguards",
+    "quick",
+    "psa",
+    "simulation",
+    "msm_scenarios",
+    "economics",
+    "summer",
+    "batch",
+    "baselines",
+]
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(PARTS):

@@ -16,12 +16,13 @@ from scipy.special import softmax
 
 import calib
 from benchmarks.measuring import national_run
-from calib.compiling import on_every_core, single_threaded_libraries
+from calib.compiling import single_threaded_libraries
+from calib.cores import on_every_core
 from calib.inference import imis, standard
 from calib.inference.approximation import find_modes, smooth
+from calib.inference.checkpoints import Checkpoints
 from calib.inference.convergence import diagnose
 from calib.inference.density import Density
-from calib.inference.journal import Journal
 from calib.inference.nuts import _LogDensity, pm
 from calib.inference.sample import Job
 from calib.inference.target import Target
@@ -98,7 +99,7 @@ def incremental_mixture(job: Job) -> str:
 def main(scratch: Path) -> None:
     ours, study = national_run(scratch).manifest["seconds"], calib.load_study("south-africa")
     density = Density(study)
-    job = Job(density, Target.compile(density), study.spec.sampler, Journal(1), Progress(quiet=True))
+    job = Job(density, Target.compile(density), study.spec.sampler, Checkpoints(1), Progress(quiet=True))
     with single_threaded_libraries():
         mode = find_modes(job)[0][0].position
         samplers = {"PyMC's NUTS": nuts, "emcee": lambda job: plain_emcee(job, mode), "IMIS": incremental_mixture}

@@ -7,7 +7,7 @@ from time import perf_counter
 from distributed import LocalCluster
 
 import calib
-from calib.compiling import CORES
+from calib.cores import CORES
 
 MODEL = "import jax.numpy as jnp\n\ndef level(size):\n    return {'people': size * jnp.ones(3)}\n"
 STUDY = """format = 1

@@ -7,7 +7,8 @@ import numpy as np
 from scipy.linalg import expm
 
 import calib
-from calib.compiling import on_every_core, single_threaded_libraries, unchecked
+from calib.compiling import single_threaded_libraries, unchecked
+from calib.cores import on_every_core
 
 SCENARIOS, BATCH = 125_000, 500
 

@@ -15,6 +15,8 @@ def main(scratch: Path) -> None:
         ess = found["min_ess_bulk"]
         print(f"  The fit: {seconds} s, of which {manifest['seconds_by_stage']}")
         print(f"  Lowest bulk ESS {ess:.0f} of {found['draws']} draws, or {ess / seconds:.1f} a second")
-        print(f"  For each, with warm-up: {found['gradients'] / ess:.0f} gradients, {found['jumps'] / ess:.0f} jumps")
+        print(
+            f"  For each, with warm-up: {found['gradients'] / ess:.0f} gradients, {found['jumps'] / ess:.0f} pCN steps"
+        )
     for arguments in (["--help"], ["check", "south-africa"]):
         print(f"calib {' '.join(arguments)}: {median(command(*arguments).seconds for _ in range(5)):.2f} s")

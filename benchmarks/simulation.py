@@ -31,7 +31,7 @@ def measure(label: str, folder: Path) -> None:
     simulate = unchecked(study.model.predictor([Query("prevalence", 2030, 2031)]), values)
     gradient = unchecked(jax.value_and_grad(density.log_density), position := np.zeros(density.size))
     times = [1000 * typical_seconds(action, 100) for action in (partial(simulate, values), partial(gradient, position))]
-    rows = len(study.evidence.observations)
+    rows = len(study.likelihood.observations)
     print(f"{label}: calib check in {command('check', folder).seconds:.1f} s")
     print(f"{label}: 1985-2030 in {times[0]:.2f} ms; a gradient with {rows:,} rows in {times[1]:.1f} ms", flush=True)
 

@@ -4,18 +4,18 @@ import hashlib
 import os
 import warnings
 from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, suppress
 from functools import cache, partial
 from itertools import chain
 from pathlib import Path
 from threading import Lock
-from typing import Any, TypeVar
+from typing import Any
 
 import jax
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from calib.cores import Item, on_every_core
 from calib.errors import InputError, Problem
 from calib.kernel import Image, Kernel, Trace, Unsupported
 from calib.kernel.cache import keep, recall
@@ -24,21 +24,11 @@ from calib.kernel.linking import processor
 from calib.kernel.probe import can_link, is_tested_platform
 from calib.kernel.xla import Executable, restored
 
-Item = TypeVar("Item")
-Result = TypeVar("Result")
-
 COMPILER = "EPICALIB_COMPILER"  # "xla" or "kernel", for every model
-CORES = "EPICALIB_CORES"
 COMPARED = 16
 
 # Calls then run in the thread that makes them, not in JAX's one queue.
 jax.config.update("jax_cpu_enable_async_dispatch", False)
-
-
-def cores() -> int:
-    if (given := os.environ.get(CORES, "")).isdigit():
-        return max(int(given), 1)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def single_threaded_libraries() -> AbstractContextManager[Any]:
@@ -170,16 +160,3 @@ def _source_code() -> tuple[str, ...]:
         file for name in ("calib", "likelihoods", "models_jax", "priors") for file in (home / name).rglob("*.py")
     )
     return hashlib.sha256(b"".join(map(Path.read_bytes, files))).hexdigest(), jax.__version__, np.__version__
-
-
-def on_every_core(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    """Compiled code releases the interpreter's lock, so threads are enough, and they share one compilation."""
-    items = list(items)
-    # Handing a thread one cheap call at a time would cost more than the call.
-    size = max(1, min(32, len(items) // (16 * cores())))
-    pool = ThreadPoolExecutor(cores())
-    try:
-        batches = pool.map(lambda first: [*map(function, items[first : first + size])], range(0, len(items), size))
-        return [result for batch in batches for result in batch]
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)

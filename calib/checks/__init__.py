@@ -16,19 +16,19 @@ def run_checks(
     from calib.checks import leave_one_out, parameters, predictive
     from calib.checks.findings import Check, Finding
 
-    evidence, checks = study.evidence, {}
+    likelihood, checks = study.likelihood, {}
     if from_prior:
-        checks["prior_predictive"] = predictive.before_fitting(evidence, from_prior)
+        checks["prior_predictive"] = predictive.before_fitting(likelihood, from_prior)
     if sample.method != "prior":
         checks |= {
-            "posterior_predictive": predictive.after_fitting(evidence, predictions),
-            "loo": leave_one_out.check(evidence, predictions, sample.diagnostics["min_ess_bulk"]),
+            "posterior_predictive": predictive.after_fitting(likelihood, predictions),
+            "loo": leave_one_out.check(likelihood, predictions, sample.diagnostics["min_ess_bulk"]),
             "power_scaling": parameters.power_scaling(density, predictions),
             "unmoved": parameters.unmoved(density, predictions),
             "modes": parameters.modes(sample),
         }
-    if not evidence.fitted.all():
-        checks["holdout"] = predictive.held_out(evidence, predictions)
+    if not likelihood.fitted.all():
+        checks["holdout"] = predictive.held_out(likelihood, predictions)
     if left := study.model.residual(predictions.residual):
         checks["residual"] = Check(left.numbers, [Finding(left.text, left.is_large)])
     findings = [{"check": name, **one._asdict()} for name, check in checks.items() for one in check.findings]

@@ -8,13 +8,13 @@ from arviz_stats.base import array_stats
 from calib.checks.findings import Check, Finding, counted, described, named
 from calib.inference.predictive import Predictions
 from calib.inference.standard import MAX_PARETO_K
-from calib.study.evidence import Evidence
+from calib.study.likelihood import JointLikelihood
 
 CONSTANT = 1e-6  # a range of log likelihood, as of a bound that every draw meets
 
 
-def check(evidence: Evidence, predictions: Predictions, ess: float) -> Check:
-    rows = np.flatnonzero(evidence.fitted)
+def check(likelihood: JointLikelihood, predictions: Predictions, ess: float) -> Check:
+    rows = np.flatnonzero(likelihood.fitted)
     efficiency = float(np.clip(ess / math.prod(predictions.expected.shape[:2]), 0.1, 1))
     scores, shapes, sizes = np.array([_of_row(predictions.log_likelihood[..., row], efficiency) for row in rows]).T
     numbers = {
@@ -31,7 +31,7 @@ def check(evidence: Evidence, predictions: Predictions, ess: float) -> Check:
         "beside another run's: see `calib compare`."
     )
     findings = [Finding(text)]
-    if heavy := [evidence.observations[rows[index]] for index in np.argsort(-shapes) if shapes[index] > MAX_PARETO_K]:
+    if heavy := [likelihood.observations[rows[index]] for index in np.argsort(-shapes) if shapes[index] > MAX_PARETO_K]:
         labels = named([f"{row.indicator} {described(row)}" for row in heavy], "; ")
         text = (
             f"The fit leans hard on {counted(len(heavy), 'row')} (Pareto k above {MAX_PARETO_K}), so the score may be "

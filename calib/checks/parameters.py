@@ -18,7 +18,7 @@ NARROWED, SHIFTED = 0.85, 0.25  # of the prior's width, and of its standard devi
 def power_scaling(density: Density, predictions: Predictions) -> Check:
     draws = np.moveaxis(_elements(density, predictions), -1, 0)
     log_prior = np.sum(list(predictions.log_prior.values()), axis=0)
-    log_likelihood = predictions.log_likelihood[..., density.evidence.fitted].sum(-1)
+    log_likelihood = predictions.log_likelihood[..., density.likelihood.fitted].sum(-1)
     to_prior, to_data = (_sensitivity(draws, component) for component in (log_prior, log_likelihood))
     if to_prior is None or to_data is None:
         return Check([], [Finding("There are too few distinct draws to tell how much the priors matter.", True)])

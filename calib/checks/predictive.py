@@ -10,13 +10,13 @@ from scipy.stats import binom
 
 from calib.checks.findings import Check, Finding, counted, described, named
 from calib.inference.predictive import Predictions
-from calib.study.evidence import Evidence
+from calib.study.likelihood import JointLikelihood
 
 FAR = 4.0  # predictive standard deviations
 Summary = dict[str, Any]
 
 
-def before_fitting(evidence: Evidence, predictions: Predictions) -> Check:
+def before_fitting(likelihood: JointLikelihood, predictions: Predictions) -> Check:
     is_sound = np.isfinite(predictions.expected).all(-1).ravel()
     failed, findings = int((~is_sound).sum()), []
     if failed:
@@ -24,21 +24,21 @@ def before_fitting(evidence: Evidence, predictions: Predictions) -> Check:
             f"The model gives no number at {failed} of {len(is_sound)} draws from the priors. A fit rejects such draws."
         )
         findings.append(Finding(text, failed > len(is_sound) / 10))
-    summaries = list(_by_indicator(evidence, predictions, evidence.fitted)) if is_sound.any() else []
+    summaries = list(_by_indicator(likelihood, predictions, likelihood.fitted)) if is_sound.any() else []
     for one in summaries:
         advice = " Check their units, or widen the priors." * one["is_concern"]
         findings.append(Finding(_sentence(one, "the priors' 95% range") + advice, one["is_concern"]))
     return Check({"draws": len(is_sound), "failed_draws": failed, "indicators": summaries}, findings)
 
 
-def after_fitting(evidence: Evidence, predictions: Predictions) -> Check:
-    summaries = list(_by_indicator(evidence, predictions, evidence.fitted))
+def after_fitting(likelihood: JointLikelihood, predictions: Predictions) -> Check:
+    summaries = list(_by_indicator(likelihood, predictions, likelihood.fitted))
     return Check(summaries, [Finding(_sentence(one), one["is_concern"]) for one in summaries])
 
 
-def held_out(evidence: Evidence, predictions: Predictions) -> Check:
-    summaries, findings = list(_by_indicator(evidence, predictions, ~evidence.fitted)), []
-    observed, draws = evidence.stated()[:, 0], math.prod(predictions.expected.shape[:2])
+def held_out(likelihood: JointLikelihood, predictions: Predictions) -> Check:
+    summaries, findings = list(_by_indicator(likelihood, predictions, ~likelihood.fitted)), []
+    observed, draws = likelihood.stated()[:, 0], math.prod(predictions.expected.shape[:2])
     errors = predictions.expected.mean((0, 1)) - observed
     scores = logsumexp(predictions.log_likelihood, axis=(0, 1)) - math.log(draws)
     for one in summaries:
@@ -51,8 +51,8 @@ def held_out(evidence: Evidence, predictions: Predictions) -> Check:
     return Check(summaries, findings)
 
 
-def _by_indicator(evidence: Evidence, predictions: Predictions, chosen: np.ndarray) -> Iterator[Summary]:
-    observed, least, most = evidence.stated().T
+def _by_indicator(likelihood: JointLikelihood, predictions: Predictions, chosen: np.ndarray) -> Iterator[Summary]:
+    observed, least, most = likelihood.stated().T
     low, below, middle, above, high = np.nanquantile(predictions.replicated, (0.025, 0.16, 0.5, 0.84, 0.975), (0, 1))
     # A row of bounds is met if the predictive interval reaches them.
     nearest = np.where(np.isnan(observed), np.clip(middle, least, most), observed)
@@ -60,7 +60,7 @@ def _by_indicator(evidence: Evidence, predictions: Predictions, chosen: np.ndarr
     with np.errstate(all="ignore"):
         distance = np.clip(np.nan_to_num((nearest - middle) / spread), -999, 999)
     is_inside = (low <= nearest) & (nearest <= high)
-    for group in evidence.groups:
+    for group in likelihood.groups:
         if not len(rows := group.rows[chosen[group.rows]]):
             continue
         outside = sorted(rows[~is_inside[rows]].tolist(), key=lambda row: -abs(distance[row]))
@@ -69,7 +69,7 @@ def _by_indicator(evidence: Evidence, predictions: Predictions, chosen: np.ndarr
             "rows": rows.tolist(),
             "inside": len(rows) - len(outside),
             "outside": [
-                {"row": row, "label": described(evidence.observations[row]), "distance": float(distance[row])}
+                {"row": row, "label": described(likelihood.observations[row]), "distance": float(distance[row])}
                 for row in outside
             ],
             "is_concern": bool(outside)

@@ -9,6 +9,7 @@ from calib import economics
 from calib.economics._checks import refuse
 from calib.economics._reading import chosen_analysis
 from calib.errors import InputError, Problem
+from calib.runs.folder import load_run
 
 Design = economics.BinomialSurvey | economics.NormalMeasurement | economics.TwoArmTrial
 
@@ -67,8 +68,7 @@ def about_run(table: Path | None, analysis: str | None) -> dict[str, Any]:
     """The analysis as it was run; nothing for a plain table."""
     if table is None or not table.is_dir():
         return {}
-    run, name = chosen_analysis(table, analysis)
-    return run.analysis(name)
+    return chosen_analysis(load_run(table).folder, analysis)[1]
 
 
 def thresholds(given: list[float] | None, about: Mapping[str, Any]) -> list[float]:

@@ -13,7 +13,7 @@ from calib.cli import cea, options, starting
 from calib.errors import InputError, Problem
 
 if TYPE_CHECKING:
-    from calib.runs.folder import Run
+    from calib.workflow.results import Run
 
 BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 2, 3, 130
 
@@ -54,7 +54,7 @@ def check(
 ) -> None:
     """Validate a study without fitting it."""
     from calib.readers import write_observations
-    from calib.study.checking import parameters_as_csv
+    from calib.study.describing import parameters_as_csv
 
     if observations + parameters + prior > 1:
         what = "Each of --observations, --parameters and --prior prints a result of its own."
@@ -63,7 +63,7 @@ def check(
     for note in loaded.notes:
         print(f"Note: {note}", file=sys.stderr)
     if observations:
-        print(write_observations(loaded.evidence.observations), end="")
+        print(write_observations(loaded.likelihood.observations), end="")
     elif parameters:
         print(parameters_as_csv(loaded), end="")
     else:

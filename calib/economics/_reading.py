@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -15,8 +16,8 @@ from calib.economics._layouts import LONG_COLUMNS, Columns, table_of, whole_tabl
 from calib.errors import suggest
 from calib.readers.options import with_flags
 from calib.readers.problems import Problems, quoted
+from calib.readers.run_folder import ANALYSIS, analyses_in, read_json, require_run
 from calib.readers.table import TableOptions, read_table
-from calib.runs.folder import Run, load_run
 
 File = str | PathLike[str]
 
@@ -59,10 +60,10 @@ def read_draws(
 
     parts = []
     if table is not None and Path(table).is_dir():
-        run, name = chosen_analysis(table, analysis)
-        for warning in run.analysis(name).get("warnings", []):
+        name, about = chosen_analysis(Path(table), analysis)
+        for warning in about.get("warnings", []):
             on_note(warning)
-        parts.append(read(run.folder / "psa" / name / "draws.csv", None, TableOptions(decimal=".", delimiter=",")))
+        parts.append(read(Path(table) / "psa" / name / "draws.csv", None, TableOptions(decimal=".", delimiter=",")))
     elif analysis is not None:
         refuse("analysis", "Only a run's folder has analyses.", "Remove it, or give a run.")
     elif table is not None:
@@ -72,20 +73,20 @@ def read_draws(
     return _as_draws(_joined(parts))
 
 
-def chosen_analysis(folder: File, analysis: str | None) -> tuple[Run, str]:
-    """The run, and the analysis asked for or else its only one with costs."""
-    run = load_run(folder)
-    if not run.analyses:
+def chosen_analysis(folder: Path, analysis: str | None) -> tuple[str, dict[str, Any]]:
+    """The name and record of the analysis asked for, or else of the run's only one with costs."""
+    require_run(folder)
+    if not (names := analyses_in(folder)):
         refuse(str(folder), "This run has no PSA.", "Run `calib psa` on it.")
-    if analysis is not None and analysis not in run.analyses:
-        refuse(str(folder), f"There is no analysis {analysis!r}.", suggest(analysis, run.analyses))
-    costed = [name for name in ([analysis] if analysis else run.analyses) if run.analysis(name).get("costs")]
-    if not costed:
+    if analysis is not None and analysis not in names:
+        refuse(str(folder), f"There is no analysis {analysis!r}.", suggest(analysis, names))
+    records = {name: read_json(folder, f"psa/{name}/{ANALYSIS}") for name in ([analysis] if analysis else names)}
+    if not (costed := [name for name, about in records.items() if about.get("costs")]):
         what = f"Analysis {analysis!r} has no costs." if analysis else "No analysis of this run has costs."
         refuse(str(folder), what, "Add costs in the study, and run it again.")
     if len(costed) > 1:
         refuse(str(folder), f"This run has several analyses: {', '.join(costed)}.", "Choose one with --analysis.")
-    return run, costed[0]
+    return costed[0], records[costed[0]]
 
 
 def _joined(parts: list[Columns]) -> Columns:

@@ -8,11 +8,11 @@ from arviz_stats.base import array_stats
 from scipy.special import softmax
 
 from calib.errors import InputError, Problem
-from calib.inference.journal import Arrays
+from calib.inference.checkpoints import Arrays
 from calib.inference.modes import Mode, climb, distinct
 from calib.inference.sample import Job, Sample
 from calib.inference.target import Target
-from calib.inference.transport import HASTY, THOROUGH, Effort, Transport, straighten
+from calib.inference.transport import HASTY, THOROUGH, Effort, Transport, fit_transport
 
 START_SPREAD = 0.7  # prior standard deviations
 NEGLIGIBLE_MASS = 0.01
@@ -64,7 +64,7 @@ def find_modes(job: Job) -> tuple[list[Mode], list[float]]:
         modes = distinct([mode for mode in reached if mode.settled or mode is highest])
         return {name: np.array([getattr(mode, name) for mode in modes]) for name in Mode.__annotations__}
 
-    stored = job.journal.remember("modes", search)
+    stored = job.checkpoints.remember("modes", search)
     modes = sorted(map(Mode, *(stored[name] for name in Mode.__annotations__)), key=lambda mode: -mode.log_mass)
     masses = softmax([mode.log_mass for mode in modes])
     return modes[: (masses > NO_MASS).sum()], masses[masses > NO_MASS].tolist()
@@ -72,9 +72,9 @@ def find_modes(job: Job) -> tuple[list[Mode], list[float]]:
 
 def approximate(job: Job, effort: Effort = THOROUGH) -> Approximation:
     modes, masses = find_modes(job)
-    with job.progress.stage("map", "Straightening the posterior"):
-        stored = job.journal.remember(
-            "map", lambda rng: straighten(modes[0].position, job.target, rng, effort).as_arrays()
+    with job.progress.stage("map", "Fitting the transport map"):
+        stored = job.checkpoints.remember(
+            "map", lambda rng: fit_transport(modes[0].position, job.target, rng, effort).as_arrays()
         )
     return Approximation(Transport.from_arrays(stored), masses)
 
@@ -90,7 +90,7 @@ def starts_on_the_ridge(job: Job, transport: Transport, name: str, count: int, c
 
     Those that the map puts far off the ridge are passed over: a chain can stick there for good.
     """
-    candidates = job.journal.rng(name).normal(size=(candidates_each * count, job.target.size))
+    candidates = job.checkpoints.rng(name).normal(size=(candidates_each * count, job.target.size))
     weights = log_weights(candidates, transport, job.target)
     low, high = np.quantile(weights, (0.6, 0.95))
     return candidates[(weights >= low) & (weights <= high)][:count]
@@ -125,7 +125,7 @@ def _centre_of_mass(transport: Transport, target: Target, rng: np.random.Generat
 
 def quick_sample(job: Job) -> Sample:
     """Draws from the map, resampled with Pareto-smoothed importance weights."""
-    approximation, rng = approximate(job, HASTY), job.journal.rng("quick")
+    approximation, rng = approximate(job, HASTY), job.checkpoints.rng("quick")
     with job.progress.stage("sampling", "Weighting approximate draws"):
         mean = _centre_of_mass(approximation.transport, job.target, rng)
         proposals = mean + rng.normal(size=(QUICK_PROPOSALS, job.target.size))

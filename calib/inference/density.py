@@ -29,8 +29,8 @@ def _one_each(positions: np.ndarray) -> list[tuple[np.ndarray]]:
 
 class Density:
     def __init__(self, study: Study) -> None:
-        self.evidence, self.identity = study.evidence, study.identity
-        extra = [group.extra_sd for group in study.evidence.groups if group.extra_sd]
+        self.likelihood, self.identity = study.likelihood, study.identity
+        extra = [group.extra_sd for group in study.likelihood.groups if group.extra_sd]
         self.choices: list[Choice] = [*study.parameters.values(), *extra]
         self.free = [choice for choice in self.choices if choice.prior and choice.declared.role == "history"]
         self.priors = {choice.name: choice.prior for choice in self.free if choice.prior}
@@ -38,11 +38,11 @@ class Density:
         self.size = sum(choice.centre.size for choice in self.free)
         self.names = [name for choice in self.free for name in choice.element_names]
         self.centres = {choice.name: choice.centre for choice in self.free}
-        self.predict = study.model.predictor(study.evidence.queries)
+        self.predict = study.model.predictor(study.likelihood.queries)
         self.is_differentiable = study.model.is_differentiable
         self.is_bundled = study.is_bundled
         self._compiled: list[tuple[Compiled, Callable[[np.ndarray], Sequence[Sequence[Any]]]]] = []
-        self.has_fit = bool(self.size and study.evidence.fitted.any())
+        self.has_fit = bool(self.size and study.likelihood.fitted.any())
 
     def compile(
         self,
@@ -106,9 +106,9 @@ class Density:
 
     def features(self, position: Array) -> Features:
         values = {**self.fixed, **self.natural(position)}
-        predicted, fitted = self.predict(values), np.flatnonzero(self.evidence.fitted)
-        log_likelihood = self.evidence.log_likelihood(predicted, values)[fitted].sum()
-        location, scale = self.evidence.normal_approximation(predicted, values)
+        predicted, fitted = self.predict(values), np.flatnonzero(self.likelihood.fitted)
+        log_likelihood = self.likelihood.log_likelihood(predicted, values)[fitted].sum()
+        location, scale = self.likelihood.normal_approximation(predicted, values)
         return Features(self.log_prior(position) + log_likelihood, location[fitted], jnp.log(scale[fitted]))
 
     def log_density(self, position: Array) -> Array:

@@ -12,13 +12,13 @@ from functools import partial
 import emcee
 import numpy as np
 
-from calib.compiling import on_every_core
+from calib.cores import on_every_core
 from calib.errors import InputError, Problem
 from calib.inference.approximation import approximate, find_modes, several_modes, starts_on_the_ridge
 from calib.inference.batches import Batches
+from calib.inference.checkpoints import Arrays
 from calib.inference.confirmation import Confirmation
 from calib.inference.convergence import diagnose
-from calib.inference.journal import Arrays
 from calib.inference.modes import Mode, shares_near
 from calib.inference.sample import Job, Sample, spread_evenly
 from calib.inference.standard import MIN_AUTOCORRELATION_TIMES
@@ -68,7 +68,7 @@ class _Ensembles:
 
     def _around(self, modes: list[Mode], index: int) -> np.ndarray:
         """Each ensemble favours another mode, so they agree in the end only if walkers do pass between the modes."""
-        rng = self.job.journal.rng(f"starts-{index}")
+        rng = self.job.checkpoints.rng(f"starts-{index}")
         favoured = round(FAVOURED * self.walkers)
         homes = [modes[(index + max(walker - favoured, 0)) % len(modes)] for walker in range(self.walkers)]
         return np.array([rng.multivariate_normal(home.position, np.linalg.inv(home.precision) / 4) for home in homes])
@@ -87,13 +87,13 @@ class _Ensembles:
         trace = self.traces[index]
         for first in range(self.steps, goal, BLOCK):
             length, start = min(BLOCK, goal - first), trace[-1][-1] if trace else self.starts[index]
-            piece = self.job.journal.remember(f"steps-{index}-{first}-{length}", partial(self._walk, start, length))
+            piece = self.job.checkpoints.remember(f"steps-{index}-{first}-{length}", partial(self._walk, start, length))
             trace.append(piece["walkers"])
             count_done(length)
 
     def _walk(self, start: np.ndarray, length: int, rng: np.random.Generator) -> Arrays:
         def log_density(walkers: np.ndarray) -> np.ndarray:
-            self.job.journal.check_open()
+            self.job.checkpoints.check_open()
             return self.evaluate(self.positions(walkers))[:, 1]
 
         moves = [(emcee.moves.DEMove(), 1 - JUMPS), (emcee.moves.DEMove(gamma0=1.0), JUMPS)]

@@ -12,13 +12,13 @@ import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.special import logsumexp, softmax
 
-from calib.compiling import cores, on_every_core
+from calib.cores import cores, on_every_core
 from calib.errors import InputError, Problem
 from calib.inference.approximation import IMPOSSIBLE, smooth
 from calib.inference.batches import Batches
+from calib.inference.checkpoints import Arrays
 from calib.inference.confirmation import Confirmation
 from calib.inference.intervals import ENDS, Intervals
-from calib.inference.journal import Arrays
 from calib.inference.modes import Mode, climb, distinct, shares_near
 from calib.inference.sample import Job, Sample
 from calib.inference.standard import MAX_PARETO_K, MAX_UNCOVERED_SHARE, MIN_ESS, MIN_UNIQUE_SHARE
@@ -94,7 +94,7 @@ class _Resample:
         self.pareto_k = smooth(mixture.log_weights)[1]
         self.unique = _unique_share(weights, job.spec.chains * job.spec.draws)
         while True:
-            self.count, self.chosen = count, job.journal.rng("resample").choice(len(weights), count, p=weights)
+            self.count, self.chosen = count, job.checkpoints.rng("resample").choice(len(weights), count, p=weights)
             self.ess = 1 / (1 / self.importance_ess + 1 / count)  # resampling adds its own noise
             self.intervals = self._intervals(mixture, weights)
             if not (self.ess < MIN_ESS or self.intervals.failures) or count >= min(
@@ -148,7 +148,7 @@ class _Mixture:
         self._natural = np.empty((0, density.size))
 
         with job.progress.stage("prior", f"Simulating {self.initial:,} draws from the prior"):
-            piece = job.journal.remember("from-prior", lambda rng: self._evaluated(self._from_prior(rng)))
+            piece = job.checkpoints.remember("from-prior", lambda rng: self._evaluated(self._from_prior(rng)))
         self.positions, self.values = piece["positions"], piece["values"]
         if not np.isfinite(self.values[:, 1]).any():
             what = f"The posterior density is not finite at any of {self.initial:,} draws from the prior."
@@ -210,7 +210,7 @@ class _Mixture:
         return self._drawn(centre, (offsets.T * shares) @ offsets / (1 - shares @ shares), rng)
 
     def add(self, component: Callable[[np.random.Generator], Arrays]) -> Arrays:
-        piece = self.job.journal.remember(f"component-{len(self.components)}", component)
+        piece = self.job.checkpoints.remember(f"component-{len(self.components)}", component)
         self.components.append((piece["centre"], piece["factor"]))
         self._counts = np.append(self._counts, self.batch)
         of_earlier = self._log_normal(self.positions, *self.components[-1]) + math.log(self.batch)
@@ -229,7 +229,7 @@ class _Mixture:
                 parts.append(centre + rng.normal(size=(own, len(centre))) @ factor.T)
             return self._evaluated(np.vstack(parts))
 
-        piece = self.job.journal.remember(f"fresh-{len(self.values)}", draw)
+        piece = self.job.checkpoints.remember(f"fresh-{len(self.values)}", draw)
         growth = 1 + count / len(self.values)
         self._counts, self._log_mixture = self._counts * growth, self._log_mixture + math.log(growth)
         self._append(piece)
@@ -252,7 +252,7 @@ class _Mixture:
                 positions[is_taken], values[is_taken] = proposed["positions"][is_taken], proposed["values"][is_taken]
             return {"positions": positions, "values": values}
 
-        piece = self.job.journal.remember(f"walk-{len(self.values)}", walk)
+        piece = self.job.checkpoints.remember(f"walk-{len(self.values)}", walk)
         weights = piece["values"][:, 1] - self._log_mixture_at(piece) + math.log(len(self.values))
         return float((weights > self.log_weights.max() + math.log(2)).mean())  # twice, as all may weigh nearly the same
 
@@ -276,7 +276,7 @@ class _Mixture:
 
     def _evaluated(self, positions: np.ndarray) -> Arrays:
         def evaluate(part: np.ndarray) -> np.ndarray:
-            self.job.journal.check_open()
+            self.job.checkpoints.check_open()
             return self._batches(part)
 
         rows = self._batches.rows * max(len(positions) // (16 * cores() * self._batches.rows), 1)

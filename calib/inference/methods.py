@@ -6,9 +6,9 @@ import numpy as np
 
 from calib.errors import InputError, Problem
 from calib.inference.approximation import quick_sample
+from calib.inference.checkpoints import Checkpoints
 from calib.inference.density import Density
 from calib.inference.gradients import compile_target
-from calib.inference.journal import Journal
 from calib.inference.sample import Job, Sample
 from calib.inference.standard import MIN_CHAINS
 from calib.progress import Progress
@@ -28,12 +28,14 @@ def require_suitable(density: Density, spec: SamplerSpec, quick: bool) -> None:
         raise InputError(Problem("study.toml (model)", what, "Use --sampler emcee or --sampler imis."))
 
 
-def draw_sample(density: Density, spec: SamplerSpec, quick: bool, journal: Journal, progress: Progress) -> Sample:
+def draw_sample(
+    density: Density, spec: SamplerSpec, quick: bool, checkpoints: Checkpoints, progress: Progress
+) -> Sample:
     if not density.has_fit:
-        return _from_priors(density, max(spec.chains, MIN_CHAINS), spec.draws, journal.rng("prior"))
+        return _from_priors(density, max(spec.chains, MIN_CHAINS), spec.draws, checkpoints.rng("prior"))
     with progress.stage("compile", f"Compiling the model, with {density.size} parameters to fit"):
         target = compile_target(density, needs_gradient=spec.method == "pymc" and not quick)
-    job = Job(density, target, spec, journal, progress)
+    job = Job(density, target, spec, checkpoints, progress)
     if quick:
         return quick_sample(job)
     module, function = _SAMPLERS[spec.method]

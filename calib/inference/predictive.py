@@ -10,7 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from calib.compiling import compiled, on_every_core
+from calib.compiling import compiled
+from calib.cores import on_every_core
 from calib.inference.density import Density
 from calib.inference.sample import spread_evenly
 from calib.study.loading import Study
@@ -38,11 +39,11 @@ class Predictions:
 
 class Predictor:
     def __init__(self, study: Study, density: Density, seed: int, estimates: bool = True) -> None:
-        self.density, self.seed, evidence = density, seed, study.evidence
+        self.density, self.seed, likelihood = density, seed, study.likelihood
         self.estimate_queries = study.model.estimates() if estimates else []
-        self.count = count = len(evidence.observations)
+        self.count = count = len(likelihood.observations)
         further = [*self.estimate_queries, *study.model.residual_queries()] if estimates else []
-        predictor = study.model.predictor([*evidence.queries, *further])
+        predictor = study.model.predictor([*likelihood.queries, *further])
         self._futures = {
             name: one.prior for name, one in study.parameters.items() if one.prior and one.declared.role == "future"
         }
@@ -52,14 +53,14 @@ class Predictor:
             values = {**density.fixed, **parameters, **future}
             expected, estimates = jnp.split(predictor(values), [count])
             log_prior = {name: prior.log_density(parameters[name]) for name, prior in density.priors.items()}
-            log_likelihood = evidence.log_likelihood(expected, values) if count else expected
+            log_likelihood = likelihood.log_likelihood(expected, values) if count else expected
             return parameters, log_prior, jnp.stack([expected, log_likelihood]), estimates
 
         def replicate(seed: Array, index: Array, expected: Array, extra_sds: dict[str, Array]) -> Array:
             key = jax.random.fold_in(jax.random.key(seed), index)
-            return evidence.draw(key, expected, density.fixed | extra_sds) if count else expected
+            return likelihood.draw(key, expected, density.fixed | extra_sds) if count else expected
 
-        names = (group.extra_sd.name for group in evidence.groups if group.extra_sd)
+        names = (group.extra_sd.name for group in likelihood.groups if group.extra_sd)
         self._extra_sds = {name: density.centres[name] for name in names if name in density.centres}
         example = np.int64(seed), np.uint32(0), np.zeros(count), self._extra_sds
         self._at, self._replicate = on_every_core(

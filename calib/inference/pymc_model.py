@@ -1,6 +1,5 @@
 """A study as an ordinary PyMC model."""
 
-import json
 import sys
 from collections.abc import Callable
 from typing import Any
@@ -17,9 +16,8 @@ from calib.errors import InputError, Problem
 from calib.inference.density import Density
 from calib.inference.jax_op import Compiled, jax_op, numpy_op
 from calib.inference.pymc_import import pm
-from calib.inference.reparameterising import Reparameterisation, reparameterise
-from calib.runs.folder import Run
-from calib.study.evidence import Group
+from calib.inference.reparameterising import EarlierFit, Reparameterisation, reparameterise
+from calib.study.likelihood import Group
 from calib.study.loading import Study
 from calib.study.models import own_file
 from calib.study.own_code import OWN_MODULE
@@ -41,15 +39,12 @@ STANDARDISED, LOG_PRIOR = "standardised_parameters", "log_prior_density"
 _OWN_DATA = Assert("These observations are part of the study. To change them, edit its tables.")
 
 
-def to_pymc(study: Study, start_from: Run | None = None) -> Any:
-    density, evidence, change = Density(study), study.evidence, None
+def to_pymc(study: Study, start_from: EarlierFit | None = None) -> Any:
+    density, likelihood, change = Density(study), study.likelihood, None
     _require_free_names(density, is_mapped=bool(start_from))
     if start_from and density.has_fit:
-        posterior, manifest = start_from.posterior["posterior"].to_dataset(), start_from.manifest
-        settings = json.loads(json.dumps(dict(study.model.settings)))  # as a manifest holds them
-        is_same = (manifest["fit_hash"], manifest["settings"]) == (study.fit_hash, settings)
         # A density that has compiled functions cannot be sent to a worker, so this is another.
-        change = reparameterise(Density(study), posterior, is_same, str(start_from.folder))
+        change = reparameterise(Density(study), *start_from)
     if own_file(study.spec):  # a worker process cannot import the study's own code
         cloudpickle.register_pickle_by_value(sys.modules[OWN_MODULE])
     with pm.Model() as model:
@@ -57,7 +52,7 @@ def to_pymc(study: Study, start_from: Run | None = None) -> Any:
             if dimension := _dims(choice):
                 model.add_coord(dimension, choice.declared.labels)
         variables = _mapped(density, change) if change else _random_variables(density)
-        if not evidence.observations:
+        if not likelihood.observations:
             return model
 
         fixed, predict, names = density.fixed, density.predict, list(variables)
@@ -69,19 +64,24 @@ def to_pymc(study: Study, start_from: Run | None = None) -> Any:
             study.is_bundled,
             [[values[name] for name in names] for (values,) in over_the_priors(choices, density.centres)],
         )
-        model.add_coord("observation", range(len(evidence.observations)))
+        model.add_coord("observation", range(len(likelihood.observations)))
         expected = pm.Deterministic("expected", simulate(*variables.values()), dims="observation")
-        for group in evidence.groups:
+        for group in likelihood.groups:
             extra = (variables | fixed)[group.extra_sd.name] if group.extra_sd else 0.0
             _observe(
-                model, group, evidence.fitted[group.rows], expected, pt.as_tensor(extra, dtype=float), study.is_bundled
+                model,
+                group,
+                likelihood.fitted[group.rows],
+                expected,
+                pt.as_tensor(extra, dtype=float),
+                study.is_bundled,
             )
     return model
 
 
 def _require_free_names(density: Density, is_mapped: bool) -> None:
-    taken = {"expected", "observation"} if density.evidence.observations else set()
-    for group in density.evidence.groups:
+    taken = {"expected", "observation"} if density.likelihood.observations else set()
+    for group in density.likelihood.groups:
         taken |= {f"observed_{group.indicator}", f"{group.indicator}_row"}
         taken |= {f"bounds_{group.indicator}"} if np.isnan(group.likelihood.observed).any() else set()
     for name in density.priors.keys() & (taken | {STANDARDISED, LOG_PRIOR} if is_mapped else taken):

@@ -1,6 +1,7 @@
 """A transport map for a study, from the draws of an earlier fit, for samplers other than our own."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -12,10 +13,16 @@ from calib.inference.modes import climb
 from calib.inference.sample import spread_evenly
 from calib.inference.sampling import ASTRAY
 from calib.inference.target import Target
-from calib.inference.transport import Transport, straighten
+from calib.inference.transport import Transport, fit_transport
 
 MOST_DRAWS = 1000
 FEWEST_DRAWS = 100  # from which to learn a spread
+
+
+class EarlierFit(NamedTuple):
+    posterior: xr.Dataset
+    is_same_study: bool
+    where: str
 
 
 @dataclass(frozen=True)
@@ -42,11 +49,11 @@ def reparameterise(density: Density, posterior: xr.Dataset, is_same_study: bool,
         if not (mode := climb(positions[np.argmax(heights)], target)):
             what = "This study's density or its gradient is not finite at the run's draws."
             raise InputError(Problem(where, what, "Fit this study, and start from that run."))
-        transport = straighten(mode.position, target, rng)
+        transport = fit_transport(mode.position, target, rng)
         if not is_same_study or len(np.unique(positions, axis=0)) < FEWEST_DRAWS:
             return Reparameterisation(transport, np.zeros(density.size), np.eye(density.size))
         if np.abs(mean := transport.whitened(positions).mean(0)).max() > ASTRAY:  # a narrow peak, with little mass
-            transport = straighten(transport.position(mean), target, rng)
+            transport = fit_transport(transport.position(mean), target, rng)
         whitened = transport.whitened(positions)
     # Few draws for each direction give noisy correlations, so those are shrunk.
     covariance, trust = np.cov(whitened.T).reshape(density.size, -1), len(whitened) / (len(whitened) + 4 * density.size)

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from calib.inference.checkpoints import Checkpoints
 from calib.inference.density import Density
-from calib.inference.journal import Journal
 from calib.inference.target import Target
 from calib.progress import Progress
 from calib.study.schema import SamplerSpec
@@ -19,7 +19,7 @@ class Job:
     density: Density
     target: Target
     spec: SamplerSpec
-    journal: Journal
+    checkpoints: Checkpoints
     progress: Progress
 
     def natural(self, positions: np.ndarray) -> np.ndarray:

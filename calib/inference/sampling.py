@@ -1,4 +1,4 @@
-"""NUTS through the map, on every core, until the sample has converged or its budget ends."""
+"""NUTS through the transport map, on every core, until the sample has converged or its budget ends."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 from calib.inference.approximation import Approximation, approximate, starts_on_the_ridge
+from calib.inference.checkpoints import Arrays
 from calib.inference.confirmation import Confirmation
 from calib.inference.convergence import Diagnostics, diagnose, funnel_advice
 from calib.inference.gradients import no_gradient
-from calib.inference.journal import Arrays
-from calib.inference.jumps import Jumps
 from calib.inference.nuts import DEEPEST, Chain, NoGradient
+from calib.inference.pcn import PcnKernel
 from calib.inference.sample import Job, Sample, spread_evenly
 from calib.inference.standard import MAX_DIVERGENT_SHARE, MIN_ESS
-from calib.inference.transport import Transport, mend, straighten
+from calib.inference.transport import Transport, adapt_transport, fit_transport
 
 MOST_DRAWS = 3000
 FIRST_STEP = 0.25
@@ -27,8 +27,8 @@ HOPELESS = 2.5 * MAX_DIVERGENT_SHARE  # more draws would not dilute so many
 BLOCK = 25  # transitions between checkpoints
 TRIAL = 50  # transitions, after which an attempt that is plainly diverging is given up
 PLAINLY_DIVERGING = 0.03
-REACH = 2.2  # posterior standard deviations: a trajectory that is longer only mirrors a straightened draw
-SHORT_REACH, LONG_JUMP = 1.2, 0.4  # beside jumps of that length, which do more for their cost
+REACH = 2.2  # posterior standard deviations: a trajectory that is longer only mirrors a reparameterised draw
+SHORT_REACH, LONG_PCN_STEP = 1.2, 0.4  # beside pCN steps of that length, which do more for their cost
 FITTING_DRAWS = 400
 SLOW = 0.2  # effective draws for each draw, below which some direction needs longer trajectories
 FRESH = 1 / 8  # of the draws so far, to confirm a pass
@@ -56,13 +56,13 @@ def sample_nuts(job: Job) -> Sample:
             break
         step *= SMALLER_STEP
         job.progress.say(f"Too many divergences: starting again with steps of {step:.2g}")
-        runner.mend_map(f"map-{attempt}", kept)
+        runner.adapt_map(f"map-{attempt}", kept)
         is_stuck = kept["diverging"].mean(1, keepdims=True) > 0.2
         earlier = np.array([runner.transport.whitened(chain) for chain in kept["position"]])
         positions = np.where(is_stuck, runner.starts(f"starts-{attempt}"), earlier[:, -1])
 
     about = {"step_size": step, "mode_masses": approximation.mode_masses}
-    about |= {"gradients": sum(runner.gradients), "jumps": sum(runner.jumps)}
+    about |= {"gradients": sum(runner.gradients), "jumps": sum(runner.pcn_steps)}
     about |= runner.confirmation.summary
     failures = (diagnostics.failures or runner.confirmation.failures) + runner.gave_up
     funnel = funnel_advice(kept["position"], kept["lp"], job.density.names) if diagnostics.chain_failures else []
@@ -76,7 +76,7 @@ class _Runner:
     def __init__(self, job: Job, approximation: Approximation) -> None:
         self.job, self.transport = job, approximation.transport
         self.gradients: list[int] = []
-        self.jumps: list[int] = []
+        self.pcn_steps: list[int] = []
         self.confirmation, self.spent = Confirmation(), 0
         self.gave_up: list[str] = []
         self._built: dict[tuple[float, int], list[Chain]] = {}
@@ -87,25 +87,27 @@ class _Runner:
     def log_density(self, whitened: np.ndarray) -> float:
         return self.job.target.log_density(self.transport.position(whitened))
 
-    def fit_jumps(self, whitened: np.ndarray) -> Jumps:
+    def fit_pcn(self, whitened: np.ndarray) -> PcnKernel:
         """To earlier draws, by (chain, draw, direction)."""
         draws = np.concatenate(whitened)
         draws = draws[spread_evenly(len(draws), min(FITTING_DRAWS, len(draws)))]
         self.gradients.append(len(draws))
-        return Jumps.fitted(draws, np.array(self.job.target.each(lambda one: self.function(one)[1], draws)))
+        return PcnKernel.fitted(draws, np.array(self.job.target.each(lambda one: self.function(one)[1], draws)))
 
-    def mend_map(self, name: str, kept: Arrays) -> None:
+    def adapt_map(self, name: str, kept: Arrays) -> None:
         draws, diverged = np.concatenate(kept["whitened"]), kept["diverging"].ravel()
-        with self.job.progress.stage("map", "Straightening the posterior where draws diverged"):
-            stored = self.job.journal.remember(
-                name, lambda rng: mend(self.transport, draws, diverged, self.job.target, rng).as_arrays()
+        with self.job.progress.stage("map", "Adapting the transport map where draws diverged"):
+            stored = self.job.checkpoints.remember(
+                name, lambda rng: adapt_transport(self.transport, draws, diverged, self.job.target, rng).as_arrays()
             )
         self.transport = Transport.from_arrays(stored)
 
     def move_map(self, name: str, kept: Arrays) -> None:
         centre = self.transport.position(_settled(kept).mean(0))
-        with self.job.progress.stage("map", "Straightening the posterior there"):
-            stored = self.job.journal.remember(name, lambda rng: straighten(centre, self.job.target, rng).as_arrays())
+        with self.job.progress.stage("map", "Fitting the transport map there"):
+            stored = self.job.checkpoints.remember(
+                name, lambda rng: fit_transport(centre, self.job.target, rng).as_arrays()
+            )
         self.transport = Transport.from_arrays(stored)
 
     def starts(self, name: str) -> np.ndarray:
@@ -138,15 +140,15 @@ class _Runner:
             for block in range(first, last, BLOCK):
                 start, length = pieces[index][-1]["whitened"][-1] if block else starts[index], min(BLOCK, last - block)
                 name = f"draws-{attempt}-{index}-{block}-{length}"
-                pieces[index].append(self._piece(name, chains[index], jumps, start, length, count))
+                pieces[index].append(self._piece(name, chains[index], pcn, start, length, count))
 
         while True:
             began = done
             with job.progress.stage("sampling", "Sampling", (goal - done) * spec.chains) as count:
-                jumps = self.fit_jumps(earlier)
+                pcn = self.fit_pcn(earlier)
                 if has_slow_tails:
-                    jumps = jumps.reaching(np.concatenate(earlier))
-                chains = self._chains(step, jumps, is_slow)
+                    pcn = pcn.reaching(np.concatenate(earlier))
+                chains = self._chains(step, pcn, is_slow)
                 stops = [goal] if done or goal <= TRIAL or attempt == ATTEMPTS - 1 else [TRIAL, goal]
                 for stop in [*range(done + BLOCK, goal, BLOCK), goal] if is_out_of_reach else stops:
                     job.target.each(partial(extend, done, stop, count), range(spec.chains))
@@ -199,8 +201,8 @@ class _Runner:
     def _diagnose(self, kept: Arrays) -> Diagnostics:
         return diagnose(self.job.natural(kept["position"]), self.job.density.names, int(kept["diverging"].sum()))
 
-    def _chains(self, step: float, jumps: Jumps, is_slow: bool) -> list[Chain]:
-        reach = SHORT_REACH if jumps.length > LONG_JUMP else REACH
+    def _chains(self, step: float, pcn: PcnKernel, is_slow: bool) -> list[Chain]:
+        reach = SHORT_REACH if pcn.length > LONG_PCN_STEP else REACH
         depth = DEEPEST if is_slow else min(max(math.ceil(math.log2(reach / step + 1)), 3), DEEPEST)
         if (step, depth) not in self._built:  # PyMC takes longer to build a chain than a small model takes for a round
             size, count = self.job.target.size, self.job.spec.chains
@@ -217,17 +219,17 @@ class _Runner:
         return math.ceil(length * (min(shortfall - 1, 20) if shortfall > 1 else FRESH))
 
     def _piece(
-        self, name: str, chain: Chain, jumps: Jumps | None, start: np.ndarray, length: int, count: Callable[..., None]
+        self, name: str, chain: Chain, pcn: PcnKernel | None, start: np.ndarray, length: int, count: Callable[..., None]
     ) -> Arrays:
         rows: list[dict[str, Any]] = []
 
         def compute(rng: np.random.Generator) -> Arrays:
             chain.restart(start, rng)
             while len(rows) < length:
-                self.job.journal.check_open()
+                self.job.checkpoints.check_open()
                 statistics = {}
-                if jumps:
-                    chain.position, statistics["jump_acceptance"] = jumps.take(chain.position, self.log_density, rng)
+                if pcn:
+                    chain.position, statistics["jump_acceptance"] = pcn.take(chain.position, self.log_density, rng)
                 try:
                     statistics |= chain.advance()
                 except NoGradient:
@@ -239,10 +241,10 @@ class _Runner:
                 count()
             return {key: np.array([row[key] for row in rows]) for key in rows[0]}
 
-        piece = self.job.journal.remember(name, compute)
+        piece = self.job.checkpoints.remember(name, compute)
         count(length - len(rows))
         self.gradients.append(int(piece["n_steps"].sum()) + length)  # each transition has one at its start
-        self.jumps.append(length * jumps.count if jumps else 0)
+        self.pcn_steps.append(length * pcn.count if pcn else 0)
         return piece
 
 

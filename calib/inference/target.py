@@ -9,7 +9,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from calib.compiling import Item, Result, on_every_core
+from calib.cores import Item, Result, on_every_core
 from calib.inference.density import Density, Features
 
 DIFFERENCE = 1e-6  # prior standard deviations

@@ -20,7 +20,7 @@ from calib.inference.target import Target
 PROBES = 200
 FEWEST_PARAMETERS = 20  # a small model is trained on as many points as one with this many
 BEYOND = 3.5  # standard deviations past a typical draw that training reaches, so that the shift holds in the tails
-TROUBLED_SHARE = 0.3  # of the points on which a map is mended
+TROUBLED_SHARE = 0.3  # of the points on which a map is adapted
 REACH = (0.6, 1.3)  # how far out each lies, as a multiple of the draw that it comes from
 SCATTER = 0.7
 MOST_CORRECTED = 8
@@ -118,7 +118,7 @@ class Transport:
             return pulled
 
 
-def straighten(mode: np.ndarray, target: Target, rng: np.random.Generator, effort: Effort = THOROUGH) -> Transport:
+def fit_transport(mode: np.ndarray, target: Target, rng: np.random.Generator, effort: Effort = THOROUGH) -> Transport:
     ridge = _Ridge(mode, target)
     bends = -np.mean([ridge.second_differences(side * effort.stride) for side in effort.sides], axis=0)
     order = np.arange(target.size)
@@ -133,7 +133,7 @@ def straighten(mode: np.ndarray, target: Target, rng: np.random.Generator, effor
     return _corrected(quadratic, ridge, around_the_mode(PROBES), around_the_mode, rng, effort)
 
 
-def mend(
+def adapt_transport(
     transport: Transport, whitened: np.ndarray, diverged: np.ndarray, target: Target, rng: np.random.Generator
 ) -> Transport:
     """Learn the correction again where the posterior has turned out to lie, above all where draws diverged."""

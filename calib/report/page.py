@@ -1,4 +1,4 @@
-"""The page: which sections it has, in what order, and how it reaches the disk."""
+"""The page: which sections it has, and in what order."""
 
 import re
 from collections.abc import Callable
@@ -22,9 +22,7 @@ from calib.report.sections import (
     summary,
 )
 from calib.report.verdict import judge
-from calib.runs.changing import changing, holding
-from calib.runs.folder import REPORT, Run
-from calib.runs.owning import of_report
+from calib.runs.folder import Run
 
 # A new section is a module in sections/, a template in templates/, and an entry here. One that belongs to each
 # analysis goes in `sections.analyses.PARTS` instead. A builder with nothing to show returns no sections.
@@ -40,14 +38,6 @@ SECTIONS: tuple[Callable[[Run], list[Section]], ...] = (
     sources.build,
     record.build,
 )
-
-
-def write_report(run: Run) -> Path:
-    """Write `report.html` in the run's folder. If anything fails, an earlier report stays as it was."""
-    with holding(run.folder), changing(run.folder) as change:
-        (change.new / REPORT).write_text(page_of(run), encoding="utf-8")
-        change.commit(of_report(run.folder))
-    return run.folder / REPORT
 
 
 def page_of(run: Run) -> str:

@@ -8,8 +8,9 @@ import json
 from pathlib import Path
 from typing import Any
 
+from calib.readers.run_folder import ANALYSIS, MANIFEST, is_manifest
 from calib.runs.changing import files_in, is_inside
-from calib.runs.folder import ANALYSIS, MANIFEST, REPORT, Run, is_manifest, write_json
+from calib.runs.folder import REPORT, Run, write_json
 
 # Two lines with which every report has begun.
 _REPORT_SIGN = (b"default-src 'none'; img-src data:; style-src 'unsafe-inline'", b'<link rel="icon" href="data:,">')

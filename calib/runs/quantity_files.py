@@ -1,9 +1,10 @@
 """`quantities.nc`, written and read a block of draws at a time, so that it never has to fit in memory."""
 
 import io
+import shutil
 import zlib
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +12,47 @@ import h5netcdf
 import h5py
 import numpy as np
 
-from calib.compiling import on_every_core
+from calib.cores import on_every_core
 
 Arrays = dict[str, np.ndarray]
 
 DIMENSIONS = ("draw", "strategy", "year")
+_MAIN, _LATER, _VARIANTS = "quantities.nc", "horizons.nc", "simulations"
+
+
+class SimulationFiles:
+    """Every simulation that one analysis uses goes into `folder`. Those of its `earlier` PSA need not be run again."""
+
+    def __init__(self, folder: Path, earlier: Path | None, warnings: list[str]) -> None:
+        self.folder, self._warnings = folder, " ".join(warnings)
+        names = (_MAIN, _LATER, f"{_VARIANTS}/*.nc") if earlier else ()
+        self._earlier = {_inputs_of(path): path for name in names for path in (earlier or folder).glob(name)}
+        self._kept: dict[str, Path] = {}
+
+    def has(self, key: str) -> bool:
+        return key in self._kept
+
+    def take_over(self, key: str, later: str | None) -> bool:
+        if is_there := key in self._earlier and (not later or later in self._earlier):
+            for one in filter(None, (key, later)):
+                shutil.copyfile(self._earlier[one], self._new_path(one, one == later))
+        return is_there
+
+    def read(self, key: str, names: list[str], blocks: list[slice]) -> Iterator[Arrays]:
+        with h5py.File(self._kept[key], "r") as stored:
+            for rows in blocks:
+                yield {name: stored[_stored(name)][rows] for name in names}
+
+    def writing(
+        self, key: str, is_later: bool, coordinates: Arrays, meanings: dict[str, str], rows: int
+    ) -> AbstractContextManager[Callable[[int, Arrays], None]]:
+        about = {"inputs": key, "warnings": self._warnings}
+        return writing_blocks(self._new_path(key, is_later), coordinates, meanings, rows, about)
+
+    def _new_path(self, key: str, is_later: bool) -> Path:
+        path = self.folder / (_LATER if is_later else f"{_VARIANTS}/{key[:16]}.nc" if self._kept else _MAIN)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        return self._kept.setdefault(key, path)
 
 
 class _SparingFile(io.FileIO):
@@ -90,13 +127,7 @@ def _packed(amounts: np.ndarray, chunk: tuple[int, ...]) -> bytes:
     return packer.compress(whole.view(np.uint8).reshape(-1, 8).T.tobytes()) + packer.flush()
 
 
-def read_blocks(path: Path, names: Iterable[str], blocks: Iterable[slice]) -> Iterator[Arrays]:
-    with h5py.File(path, "r") as stored:
-        for rows in blocks:
-            yield {name: stored[_stored(name)][rows] for name in names}
-
-
-def inputs_of(path: Path) -> str | None:
+def _inputs_of(path: Path) -> str | None:
     """The digest of what was simulated, or None if the file is absent or damaged."""
     try:
         with h5netcdf.File(path, "r") as stored:

@@ -1,12 +1,18 @@
 """Putting a fit in a folder, so that a half-written run never looks finished."""
 
+import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
+from zipfile import BadZipFile
+
+import numpy as np
 
 from calib.errors import InputError, Problem
+from calib.readers.run_folder import CHECKPOINTS, MANIFEST
 from calib.runs.changing import LOCK, Change, NotWritten, changing, entries, holding, not_written, require_free
-from calib.runs.folder import CHECKPOINTS, MANIFEST, REPORT
+from calib.runs.folder import REPORT
 from calib.runs.owning import head, list_files, own_files
 
 _RESULTS = (MANIFEST, "posterior.nc", "fit.csv", "estimates.csv", "official.csv", "checks.json", REPORT)
@@ -26,6 +32,21 @@ class NewRun:
     @property
     def is_resuming(self) -> bool:
         return any(self.checkpoints.glob("*.npz"))
+
+    def read(self, name: str) -> dict[str, np.ndarray] | None:
+        """A checkpoint."""
+        try:
+            with (self.checkpoints / f"{name}.npz").open("rb") as file, np.load(file, allow_pickle=False) as stored:
+                return dict(stored)
+        except (OSError, ValueError, EOFError, BadZipFile):
+            return None  # absent or damaged: it is computed again
+
+    def write(self, name: str, piece: dict[str, Any]) -> None:
+        with (unfinished := self.checkpoints / f"{name}.part").open("wb") as file:
+            np.savez(file, **piece)
+            file.flush()
+            os.fsync(file.fileno())
+        unfinished.replace(unfinished.with_suffix(".npz"))
 
     def publish(self, keep_checkpoints: bool) -> None:
         """Put the new files in place of the earlier run's."""

@@ -1,1 +1,1 @@
-"""A study folder, read and checked: its model, parameters, evidence and analyses."""
+"""A study folder, read and checked: its model, parameters, likelihood and analyses."""

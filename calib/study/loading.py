@@ -17,7 +17,7 @@ from calib.errors import InputError, Problem, suggest
 from calib.examples import STUDY_FILE
 from calib.readers import Observation, TableOptions, read_input, read_observations
 from calib.study.analyses import Analysis, build_analysis
-from calib.study.evidence import Evidence, build_evidence, query_of
+from calib.study.likelihood import JointLikelihood, build_likelihood, query_of
 from calib.study.locating import Locator
 from calib.study.models import BUNDLED, explaining, find_blueprint, own_file
 from calib.study.names import check_names
@@ -40,7 +40,7 @@ Result = TypeVar("Result")
 
 @dataclass(frozen=True, repr=False)
 class Study:
-    """A study as read and checked. `name`, `folder`, `notes` and `to_pymc` are for users; the rest is the toolkit's own."""
+    """A study as read and checked."""
 
     name: str
     folder: Path
@@ -49,7 +49,7 @@ class Study:
     spec: StudySpec
     model: Model
     parameters: Mapping[str, Choice]
-    evidence: Evidence
+    likelihood: JointLikelihood
     analyses: Mapping[str, Analysis]
     tables: Mapping[str, Table]
     files: Mapping[str, bytes]
@@ -63,30 +63,9 @@ class Study:
     """The folders within the study's in which the model's imports are sought."""
 
     def __repr__(self) -> str:
-        return f"<Study '{self.name}': {len(self.evidence.observations)} observations, analyses {list(self.analyses)}>"
-
-    def _repr_html_(self) -> str:
-        from calib.study.checking import as_html
-
-        return as_html(self)
-
-    def to_pymc(self, start_from: str | PathLike[str] | None = None) -> Any:
-        """The study as a `pymc.Model`, to sample or extend. docs/fitting.md names its variables.
-
-        Args:
-            start_from: A run, or its folder: a fit of this study or of one like it. The model is then
-                reparameterised so that plain `pm.sample()` is quick. The posterior is the same.
-
-        Returns:
-            The model, in which each fitted parameter has its own name and unit.
-
-        Example:
-            `with study.to_pymc(start_from=run): trace = pm.sample()`
-        """
-        from calib.inference.pymc_model import to_pymc
-        from calib.runs.folder import load_run
-
-        return to_pymc(self, None if start_from is None else load_run(start_from))
+        return (
+            f"<Study '{self.name}': {len(self.likelihood.observations)} observations, analyses {list(self.analyses)}>"
+        )
 
     @property
     def hashes(self) -> dict[str, str]:
@@ -112,11 +91,6 @@ class Study:
         parameters = {name: given for name, given in self.spec.parameters.items() if name in history}
         tables = {name: digest for name, digest in self.hashes.items() if name != STUDY_FILE}
         return hashlib.sha256(json.dumps([fitted, parameters, tables], sort_keys=True).encode()).hexdigest()
-
-
-def load_study(study: "Study | str | PathLike[str]") -> Study:
-    """Read and check a study folder, or a bundled study by name. Bad input raises `calib.InputError`."""
-    return study if isinstance(study, Study) else read_study(study)
 
 
 def read_study(
@@ -154,7 +128,7 @@ def _assemble(
     observations, overlaps = hold_out_totals(observations)
     equations = {} if fitted_with is None else {name: fitted_with.get(name, False) for name in blueprint.mechanisms}
     model = _build_model(blueprint, spec, spec.settings | equations, tables, observations, where)
-    evidence = build_evidence(observations, model.indicators, spec.likelihoods, where)
+    likelihood = build_likelihood(observations, model.indicators, spec.likelihoods, where)
 
     declared = {parameter.name: parameter for parameter in model.parameters}
 
@@ -167,7 +141,7 @@ def _assemble(
         return choose(own, spec.parameters.get(name), where("parameters", name))
 
     parameters = _each(declared | spec.parameters, parameter)
-    check_names(parameters, evidence, where)
+    check_names(parameters, likelihood, where)
     with explaining(spec, where):
         centres = {name: choice.centre for name, choice in parameters.items()}
         require_sound(model, centres, own_file(spec) or where("parameters"))
@@ -175,13 +149,13 @@ def _assemble(
     def analysis(name: str) -> Analysis:
         built = build_analysis(name, spec.analyses[name], model, parameters, partial(where, "analyses", name))
         built = replace(built, is_bundled=spec.model in BUNDLED)
-        return built if evidence.fitted.any() else built.unfitted()
+        return built if likelihood.fitted.any() else built.unfitted()
 
     analyses = _each(spec.analyses, analysis)
     _each(analyses, lambda name: check_planes(analyses[name]))
     _each(analyses, lambda name: check_variants(analyses[name]))
     _each(analyses, lambda name: check_information(analyses[name], model))
-    notes = (*reader.notes, *overlaps, *modelled_notes(observations), *model.notes, *evidence.notes)
+    notes = (*reader.notes, *overlaps, *modelled_notes(observations), *model.notes, *likelihood.notes)
     return Study(
         spec.name,
         reader.folder,
@@ -189,7 +163,7 @@ def _assemble(
         spec,
         model,
         parameters,
-        evidence,
+        likelihood,
         analyses,
         tables,
         reader.files,

@@ -3,18 +3,18 @@
 from collections.abc import Mapping
 
 from calib.errors import InputError, Problem
-from calib.study.evidence import Evidence
+from calib.study.likelihood import JointLikelihood
 from calib.study.locating import Locator
 from calib.study.parameters import Choice
 
 
-def check_names(parameters: Mapping[str, Choice], evidence: Evidence, where: Locator) -> None:
+def check_names(parameters: Mapping[str, Choice], likelihood: JointLikelihood, where: Locator) -> None:
     """Only a fitted parameter becomes a variable of `posterior.nc`, so any other may share a dimension's name."""
     fitted = {name: one for name, one in parameters.items() if one.prior and one.declared.role == "history"}
     dimensions = ["chain", "draw", *(f"{name}_label" for name, one in fitted.items() if one.declared.labels)]
     taken = {name: "a dimension of the posterior" for name in dimensions if name in fitted} | {
         group.extra_sd.name: f"the extra error in the likelihood of {group.indicator}"
-        for group in evidence.groups
+        for group in likelihood.groups
         if group.extra_sd and group.extra_sd.name in parameters
     }
     if taken:

@@ -7,7 +7,7 @@ import xarray
 import calib
 from calib.inference.density import Density
 from calib.inference.predictive import Predictor
-from calib.projection.drawing import draw_inputs
+from calib.psa.drawing import draw_inputs
 
 STUDY = """format = 1
 name = "Made up"

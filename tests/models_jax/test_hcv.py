@@ -8,9 +8,9 @@ import pytest
 
 import calib
 from calib.progress import Progress
-from calib.projection.drawing import central_inputs
-from calib.projection.evaluating import evaluate_inputs
-from calib.projection.simulating import Simulator
+from calib.psa.drawing import central_inputs
+from calib.psa.evaluating import evaluate_inputs
+from calib.psa.simulating import Simulator
 from calib.study.variants import scenarios
 
 SETTINGS = ("Kenya", "Georgia", "Vietnam", "China")

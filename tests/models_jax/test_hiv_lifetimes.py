@@ -7,9 +7,9 @@ from scipy.integrate import quad
 
 from calib.compiling import unchecked
 from calib.progress import Progress
-from calib.projection.drawing import central_inputs
-from calib.projection.evaluating import evaluate_inputs
-from calib.projection.simulating import Simulator
+from calib.psa.drawing import central_inputs
+from calib.psa.evaluating import evaluate_inputs
+from calib.psa.simulating import Simulator
 from calib.study.variants import vary
 from models_jax.declaration import Stop
 from models_jax.hiv.grid import Ages

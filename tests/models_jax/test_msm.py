@@ -9,7 +9,7 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
 import calib
-from calib.projection.planes import Plane
+from calib.psa.planes import Plane
 from calib.study.planes import variants
 from models_jax.declaration import Query
 from models_jax.msm.parameters import from_surveillance
@@ -43,7 +43,7 @@ SELF_TESTING = {"testing_increase": 0.4, "self_test_share": 0.6, "diagnosis_dela
 @cache
 def figures(study, title="Supplementation and replacement"):
     loaded = calib.load_study(study)
-    plane = Plane(loaded.analyses["self-testing"], title, loaded.model)
+    plane = Plane(loaded.analyses["self-testing"], title)
     every = (plane.summary(values, None)["figures"] for values in variants(plane.spec))
     return [{name: figure["central"] for name, figure in own.items()} for own in every]
 

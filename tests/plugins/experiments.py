@@ -5,10 +5,10 @@ from dataclasses import replace
 import pandas as pd
 
 from calib.progress import Progress
-from calib.projection.drawing import with_strategies
-from calib.projection.evaluating import Evaluator, stored_study
+from calib.psa.drawing import with_strategies
 from calib.study.parameters import fixed_value
 from calib.study.variants import check_keys, vary
+from calib.workflow.stored import evaluator, stored_study
 
 
 class Experiment:
@@ -20,7 +20,7 @@ class Experiment:
     def __init__(self, run, analysis, draws=200):
         study = stored_study(run)
         self.analysis, self.draws = study.analyses[analysis], draws
-        self.evaluate = Evaluator(run, study, None, Progress(quiet=True))
+        self.evaluate = evaluator(run, study, Progress(quiet=True))
 
     def valuation(self, always=None, **changes):
         check_keys(changes, [self.analysis], str)

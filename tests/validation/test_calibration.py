@@ -8,12 +8,12 @@ from scipy import stats
 
 import calib
 from calib.compiling import single_threaded_libraries
+from calib.inference.checkpoints import Checkpoints
 from calib.inference.density import Density
-from calib.inference.journal import Journal
 from calib.inference.methods import draw_sample
 from calib.inference.predictive import Predictor
 from calib.progress import Progress
-from calib.study.evidence import build_evidence
+from calib.study.likelihood import build_likelihood
 
 pytestmark = pytest.mark.validation
 
@@ -41,13 +41,13 @@ def fits(study, count, inflation=1):
     for seed, values in enumerate(data):
         rows = [
             replace(row, value=value, events=None, n=row.n and row.n * inflation)
-            for row, value in zip(study.evidence.observations, values, strict=True)
+            for row, value in zip(study.likelihood.observations, values, strict=True)
         ]
-        evidence = build_evidence(rows, study.model.indicators, study.spec.likelihoods, study.where)
-        density = Density(replace(study, evidence=evidence))
+        likelihood = build_likelihood(rows, study.model.indicators, study.spec.likelihoods, study.where)
+        density = Density(replace(study, likelihood=likelihood))
         density.identity = None  # these data are in no file
         with single_threaded_libraries():
-            found.append(draw_sample(density, spec, False, Journal(seed), Progress(quiet=True)).positions[0])
+            found.append(draw_sample(density, spec, False, Checkpoints(seed), Progress(quiet=True)).positions[0])
     return truths, np.array(found)
 
 

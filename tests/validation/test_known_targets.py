@@ -12,8 +12,8 @@ import calib
 from calib.compiling import single_threaded_libraries
 from calib.inference import ensembles, imis, sampling
 from calib.inference.batches import Batches
+from calib.inference.checkpoints import Checkpoints
 from calib.inference.density import Density
-from calib.inference.journal import Journal
 from calib.inference.sample import Job
 from calib.inference.target import Target
 from calib.progress import Progress
@@ -29,9 +29,9 @@ SEPARATE_MODES = ("Two unequal modes",)  # which only IMIS is meant to weigh
 def fits(study, sampler, seeds):
     """Whether each fit converged, and its draws by name. All share one compilation."""
     density = Density(study)
-    first = Job(density, Target.compile(density), study.spec.sampler, Journal(0), Progress(quiet=True))
+    first = Job(density, Target.compile(density), study.spec.sampler, Checkpoints(0), Progress(quiet=True))
     for seed in seeds:
-        job = replace(first, journal=Journal(seed))
+        job = replace(first, checkpoints=Checkpoints(seed))
         vars(job)["_natural"] = first._natural
         with single_threaded_libraries():
             sample = SAMPLERS[sampler](job)

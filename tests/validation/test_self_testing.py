@@ -8,10 +8,11 @@ import pytest
 from experiments import Experiment
 
 import calib
-from calib.compiling import on_every_core, unchecked
-from calib.projection.drawing import draw_inputs
-from calib.projection.optimising import JUDGING_DRAWS
-from calib.projection.simulating import model_arguments
+from calib.compiling import unchecked
+from calib.cores import on_every_core
+from calib.psa.drawing import draw_inputs
+from calib.psa.optimising import JUDGING_DRAWS
+from calib.psa.simulating import model_arguments
 from calib.report.rounding import estimate, inline
 from models_jax.hiv.epidemic import Epidemic
 

@@ -70,7 +70,7 @@ def test_each_study_is_valid_and_has_no_targets(made, name, last):
     folder, rows, said = made[name]
     assert int(rows["year"].max()) == last
     assert f"ART in {last + 1} to" in said
-    assert len(calib.load_study(folder).evidence.observations) == len(rows)
+    assert len(calib.load_study(folder).likelihood.observations) == len(rows)
 
 
 def test_percentages_defaults_and_fertility(made):

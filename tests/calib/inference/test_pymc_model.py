@@ -23,7 +23,7 @@ def jax_density(study):
 
     def log_density(values):
         every = density.fixed | values
-        rows = study.evidence.log_likelihood(density.predict(every), every)[np.flatnonzero(study.evidence.fitted)]
+        rows = study.likelihood.log_likelihood(density.predict(every), every)[np.flatnonzero(study.likelihood.fitted)]
         return rows.sum() + sum(prior.log_density(values[name]) for name, prior in density.priors.items())
 
     return density, log_density

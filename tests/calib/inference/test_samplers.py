@@ -10,7 +10,7 @@ from scipy import stats
 
 import calib
 from calib.inference import sampling
-from calib.inference.jumps import Jumps
+from calib.inference.pcn import PcnKernel
 
 SAMPLERS = ("pymc", "emcee", "imis")
 TWO_MODES = """
@@ -152,7 +152,7 @@ def test_chains_that_settle_far_from_the_map_take_it_with_them(line, tmp_path, m
         return replace(found, transport=replace(found.transport, centre=centre + 3 * axes[:, 0], axes=axes * [0.02, 1]))
 
     monkeypatch.setattr(sampling, "approximate", narrow_and_aside)
-    monkeypatch.setattr(Jumps, "take", lambda self, start, *_: (start, 0.0))  # they would make up for the map
+    monkeypatch.setattr(PcnKernel, "take", lambda self, start, *_: (start, 0.0))  # they would make up for the map
     run = calib.fit(line.write(), tmp_path / "run")
     draws = np.column_stack([run.posterior["posterior"][name].to_numpy().ravel() for name in ("intercept", "slope")])
     assert "far from the mode" in capsys.readouterr().err

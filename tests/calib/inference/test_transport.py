@@ -10,7 +10,7 @@ from calib.inference.density import Features
 from calib.inference.modes import climb
 from calib.inference.network import _backpropagate
 from calib.inference.target import Target
-from calib.inference.transport import HASTY, THOROUGH, Transport, mend, straighten
+from calib.inference.transport import HASTY, THOROUGH, Transport, adapt_transport, fit_transport
 
 SIZE, NOISE = 6, 0.01
 
@@ -34,7 +34,7 @@ def log_weights(transport, target):
 @pytest.fixture(scope="module")
 def wavy():
     target = ridge(lambda x: 0.1 * x[0] * x[1] + 0.2 * (jnp.sin(x[0]) - x[0]))
-    return straighten(np.zeros(SIZE), target, np.random.default_rng(0)), target
+    return fit_transport(np.zeros(SIZE), target, np.random.default_rng(0)), target
 
 
 def test_the_search_finds_the_mode_of_a_narrow_ridge():
@@ -87,7 +87,7 @@ def test_one_point_goes_where_many_do_with_the_gradient_of_the_definition(size):
 @pytest.mark.parametrize("effort", [THOROUGH, HASTY])
 def test_a_quadratic_ridge_is_straightened_without_a_network(effort):
     target = ridge(lambda x: 0.1 * x[0] ** 2 - 0.1 * x[1] * x[2])
-    transport = straighten(np.zeros(SIZE), target, np.random.default_rng(0), effort)
+    transport = fit_transport(np.zeros(SIZE), target, np.random.default_rng(0), effort)
     assert transport.correction is None
     assert log_weights(transport, target).std() < 0.2
 
@@ -121,6 +121,6 @@ def test_mending_brings_the_map_to_the_ridge_where_draws_diverged(wavy):
     loosest = np.abs(transport.axes[0]).argmax()
     draws = np.random.default_rng(4).normal(size=(200, SIZE))
     draws[:40, loosest] += 10  # beyond all that the first training reaches
-    mended = mend(transport, draws, np.arange(200) < 40, target, np.random.default_rng(5))
+    mended = adapt_transport(transport, draws, np.arange(200) < 40, target, np.random.default_rng(5))
     before, after = (np.median([*map(target.log_density, one.positions(draws[:40]))]) for one in (transport, mended))
     assert after > before + 1

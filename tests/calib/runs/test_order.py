@@ -10,3 +10,6 @@ def test_analyses_come_in_the_studys_order_or_else_by_name(tmp_path):
     assert calib.Run(tmp_path).analyses == ["c", "b", "added"]
     study.write_text("[analyses.c")
     assert calib.Run(tmp_path).analyses == ["added", "b", "c"]
+    for position, name in enumerate(("b", "added", "c")):
+        (tmp_path / "psa" / name / "analysis.json").write_text(f'{{"position": {position}}}')
+    assert calib.Run(tmp_path).analyses == ["b", "added", "c"]

@@ -14,10 +14,11 @@ import numpy as np
 import pytest
 
 import calib
-from calib.inference.journal import Journal
-from calib.projection import analysis
-from calib.runs.changing import holding
+from calib.inference.checkpoints import Checkpoints
+from calib.runs.changing import Change, holding
 from calib.runs.owning import own_files
+from calib.runs.writing import NewRun
+from calib.workflow import analysing
 
 STORED = Path(__file__).parent / "stored"
 MINE = (
@@ -131,7 +132,7 @@ def test_a_batch_replaces_no_file_of_a_users(name, line, tmp_path):
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
 
 
-@pytest.mark.parametrize(("where", "name"), [(analysis, "write_description"), ("calib.report.page", "page_of")])
+@pytest.mark.parametrize(("where", "name"), [(analysing, "list_files"), ("calib.report.page", "page_of")])
 def test_an_interrupted_psa_changes_nothing(where, name, run, monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt
@@ -211,5 +212,5 @@ def test_a_pickle_in_a_checkpoint_is_not_run(tmp_path):
             return os.mkdir, (str(tmp_path / "sprung"),)
 
     np.savez(tmp_path / "piece.npz", x=np.array([Trap()]))
-    assert Journal(1, tmp_path).remember("piece", lambda _: {"x": 3})["x"] == 3
+    assert Checkpoints(1, NewRun(Change(tmp_path, tmp_path), tmp_path)).remember("piece", lambda _: {"x": 3})["x"] == 3
     assert not (tmp_path / "sprung").exists()

@@ -13,7 +13,7 @@ import pytest
 
 import calib
 from calib.inference.density import Density
-from calib.projection.evaluating import stored_study
+from calib.workflow.stored import stored_study
 
 STORED = Path(__file__).parent / "stored"
 STUDIES = ("south-africa", "kenya-partner-services")

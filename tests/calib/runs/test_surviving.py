@@ -12,9 +12,9 @@ import pytest
 import xarray as xr
 
 import calib
-from calib.inference import journal
 from calib.runs.changing import holding
 from calib.runs.folder import NOT_CONVERGED
+from calib.runs.writing import NewRun
 
 # Tests that a shell starts in the background ignore Ctrl-C, and so would their children.
 AS_IN_A_TERMINAL = (
@@ -63,18 +63,18 @@ def test_a_run_stopped_at_four_moments_resumes_to_the_same_draws(tmp_path):
 
 @pytest.mark.parametrize("sampler", ["pymc", "emcee", "imis"])
 def test_a_full_disk_gets_a_message_and_loses_nothing(line, command, tmp_path, monkeypatch, sampler):
-    write, written = journal._write, []
+    write, written = NewRun.write, []
 
-    def until_full(path, piece):
+    def until_full(run, name, piece):
         if len(written) >= 5:
-            path.write_bytes(b"PK half")
+            (run.checkpoints / f"{name}.npz").write_bytes(b"PK half")
             raise OSError(errno.ENOSPC, "No space left on device")
-        write(path, piece)
-        written.append(path)
+        write(run, name, piece)
+        written.append(name)
 
     arguments = ("fit", line.write(), "--sampler", sampler, "--out")
     with monkeypatch.context() as patch:
-        patch.setattr(journal, "_write", until_full)
+        patch.setattr(NewRun, "write", until_full)
         refused = command(*arguments, tmp_path / "run")
     assert (refused.code, "No space left" in refused.err) == (2, True)
     assert "unfinished fit" in command(*arguments, tmp_path / "run", "--seed", 2).err

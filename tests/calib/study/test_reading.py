@@ -28,7 +28,7 @@ def minimal(tmp_path):
 
 
 def test_south_africa_holds_the_papers_tables():
-    rows = calib.load_study("south-africa").evidence.observations
+    rows = calib.load_study("south-africa").likelihood.observations
     fitted = [row.indicator for row in rows if row.use == "fit"]
     assert {name: fitted.count(name) for name in set(fitted)} == {
         "prevalence": 4 * 18 + 3 * 22,
@@ -46,7 +46,7 @@ def test_south_africa_holds_the_papers_tables():
 
 def test_south_africa_holds_the_countrys_surveys_counts_and_register(reference):
     folder, keys = reference / "countries" / "south-africa", ["indicator", "year", "sex", "age"]
-    rows = calib.load_study("south-africa").evidence.observations
+    rows = calib.load_study("south-africa").likelihood.observations
     ours = {(row.indicator, row.year, row.sex, row.age): row.value for row in rows}
     theirs = pd.read_csv(folder / "observations.csv", dtype={"year": str}).set_index(keys)["value"]
     theirs = {key: value for key, value in theirs.items() if key[0] != "on_art" or key[1] > "2010.5"}
@@ -76,13 +76,13 @@ def test_a_total_beside_its_own_bands_is_held_out_with_a_note(minimal):
             "prevalence,2010,female,15-49,0.16,900,another survey",
         ]
     )
-    assert [row.use for row in study.evidence.observations] == ["fit", "fit", "holdout", "fit"]
+    assert [row.use for row in study.likelihood.observations] == ["fit", "fit", "holdout", "fit"]
     assert any("row 4 is held out" in note for note in study.notes)
 
 
 def test_a_partial_overlap_is_fitted_with_a_warning(minimal):
     study = minimal(["prevalence,2010,male,15-24,0.1,500,A", "prevalence,2010,both,15-49,0.15,2000,A"])
-    assert study.evidence.fitted.all()
+    assert study.likelihood.fitted.all()
     assert any("row 3" in note and "fitted twice" in note for note in study.notes)
 
 

@@ -1,0 +1,55 @@
+"""A study described in words, so that its author can see that it was read as meant."""
+
+import csv
+import io
+from collections import Counter
+from html import escape
+
+from calib.study.loading import Study
+
+
+def as_html(study: Study) -> str:
+    parts = [f"<h2>{escape(study.name)}</h2><p>{escape(study.spec.description)}</p>"]
+    for heading, details in (contents(study) | ({"Notes": list(study.notes)} if study.notes else {})).items():
+        parts.append(f"<b>{escape(heading)}</b><ul>{''.join(f'<li>{escape(line)}</li>' for line in details)}</ul>")
+    return "\n".join(parts)
+
+
+def contents(study: Study) -> dict[str, list[str]]:
+    counts = Counter((row.indicator, row.use) for row in study.likelihood.observations)
+    fitted = sum(one.centre.size for one in study.parameters.values() if one.prior and one.declared.role == "history")
+    fitted += sum(bool(group.extra_sd and group.extra_sd.prior) for group in study.likelihood.groups)
+    return {
+        f"Model: {study.spec.model}, with {fitted} parameters to fit": [
+            f"{name}: {', '.join(value) or 'none' if isinstance(value, tuple) else value}"
+            for name, value in study.model.settings.items()
+        ],
+        f"Inputs: {', '.join(study.tables) or 'none'}": [],
+        f"Observations: {len(study.likelihood.observations) or 'none, so the PSA draws from the priors'}": [
+            f"{group.indicator}: {counts[group.indicator, 'fit']} fitted, "
+            f"{counts[group.indicator, 'holdout']} held out, {group.family}"
+            for group in study.likelihood.groups
+        ],
+        **({"Migration residual": ["Look: " * left.is_large + left.text]} if (left := study.model.residual()) else {}),
+        f"Analyses: {len(study.analyses) or 'none'}": [
+            f"{name}: {one.spec.start} to {one.spec.start + one.spec.years - 1}; {', '.join(one.strategies)}"
+            for name, one in study.analyses.items()
+        ],
+    }
+
+
+def parameters_as_csv(study: Study) -> str:
+    """Every parameter with its value or prior. Those that belong to one analysis name it."""
+    own = [
+        (name, choice)
+        for name, analysis in study.analyses.items()
+        for key, choice in analysis.parameters.items()
+        if key in analysis.spec.parameters
+    ]
+    text = io.StringIO()
+    columns = ("name", "analysis", "role", "meaning", "unit", "labels", "value", "prior", "source")
+    writer = csv.DictWriter(text, columns, lineterminator="\n")
+    writer.writeheader()
+    for analysis, choice in [*(("", choice) for choice in study.parameters.values()), *own]:
+        writer.writerow(choice.record() | {"analysis": analysis, "labels": "; ".join(choice.declared.labels)})
+    return text.getvalue()
