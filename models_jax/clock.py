@@ -72,6 +72,12 @@ class Clock:
         """For a sentence: `2012`, `day 3` or `2020-03-04`."""
         return f"{self.unit} {time:g}" if self.column == "time" else str(self.label(time))
 
+    def during(self, time: int) -> str:
+        """For a sentence: `in 2012`, `on day 3` or `in the week from 2020-03-02`."""
+        if self.unit == "day":
+            return f"on {self.named(time)}"
+        return f"in the {self.unit} from {self.named(time)}" if self.origin else f"in {self.named(time)}"
+
     def record(self) -> dict[str, str]:
         """What a run keeps, so that its report needs no model."""
         return {"unit": self.unit, "column": self.column}

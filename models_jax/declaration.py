@@ -208,6 +208,8 @@ class Model:
     """What every analysis reports, as formulas of quantities and parameters."""
     costs: Mapping[str, str] = {}
     """Formulas by category, for an analysis that gives none."""
+    added_costs: Mapping[str, str] = {}
+    """Formulas by category that every analysis counts. One of its own with the same name takes the place of each."""
     definitions: Mapping[str, str] = {}
     """Formulas that a study's own can use by name."""
     alerts: Mapping[str, str] = {}

@@ -27,8 +27,9 @@ from models_jax.declaration import (
 
 
 def blueprint_of(builder: Builder, settings: Mapping[str, Any] | None = None) -> Blueprint:
+    builder = builder._snapshot()
     indicators = {name: output.indicator for name, output in builder._outputs.items()}
-    return Blueprint(builder._tables, indicators, partial(Built, builder, settings or {}))
+    return Blueprint(builder._tables, indicators, partial(Built, builder, settings or {}), clock=builder._clock)
 
 
 class Built(Model):
@@ -40,9 +41,9 @@ class Built(Model):
         self.indicators = {name: output.indicator for name, output in builder._outputs.items()}
         self.quantities, self.outcomes, self.costs = builder._quantities, builder._outcomes, builder._costs
         self.population, self.is_differentiable = builder._population, builder._is_differentiable
-        self._end_year, self.intermediates = builder._end_year, builder._intermediates()
+        self.clock, self.units, self.intermediates = builder._clock, builder._units, builder._intermediates()
         self._tables = {
-            name: Lookup(name, context.inputs[name], wanted.keys) if name in context.inputs else None
+            name: Lookup(name, context.inputs[name], wanted.keys, self.clock) if name in context.inputs else None
             for name, wanted in builder._tables.items()
         }
         self._example = {name: np.ones(len(one.labels) or ()) for name, one in builder._parameters.items()}
@@ -52,7 +53,7 @@ class Built(Model):
         # Tracing finds every unknown name, and shows which parameters shape the past and which only the future.
         every_indicator = list({query.indicator: query for query in reversed(self.estimates())}.values())
         past = self._reads(lambda scope: builder._observe(scope, every_indicator))
-        start, years = builder._start_year, builder._end_year + 1 - builder._start_year
+        start, years = builder._start, builder._end + 1 - builder._start
         future: set[str] = set()
         jax.eval_shape(
             lambda values: builder._future(self._scope(values), start, years)([(self._scope(values, future), years)]),
@@ -70,15 +71,16 @@ class Built(Model):
         ]
 
     def check(self, query: Query) -> None:
-        first, last = self._builder._start_year, self._end_year
+        first, last = self._builder._start, self._builder._end
         if query.start < first or query.end > last + 1:
-            what = f"The year {query.start if query.start < first else query.end - (query.end > query.start):g}"
-            advice = "Correct the year, or the model's own years."
-            raise ModelError(f"{what} is outside the model. Expected {first} to {last}.", advice)
+            column, label = self.clock.column, self.clock.label
+            found = label(query.start if query.start < first else query.end - (query.end > query.start))
+            what = f"The {column} {found} is outside the model. Expected {label(first)} to {label(last)}."
+            raise ModelError(what, f"Correct the {column}, or the model's own start and end.")
         self._builder._check(query)
 
     def estimates(self) -> list[Query]:
-        return self._builder._estimates(self._end_year)
+        return self._builder._estimates()
 
     def predictor(self, queries: Sequence[Query]) -> Predictor:
         def predict(values: Values) -> Array:
@@ -91,7 +93,7 @@ class Built(Model):
         return self._builder._timeline(start, years)
 
     def projector(self, start: int, years: int) -> Projector:
-        ends = start + 1 + self.timeline(start, years).years
+        ends = start + 1 + self.timeline(start, years).periods
 
         def project(values: Values, changes: Values, stop: Stop | None = None) -> dict[str, Array]:
             future = self._builder._future(self._scope(values), start, years)
@@ -146,7 +148,7 @@ class Built(Model):
 def _spoiled(results: Any, faults: Faults, ends: np.ndarray | float = np.inf) -> Any:
     """A model that is wrong at these values gives NaN: a fit rejects that, and a PSA reports it.
 
-    `ends` is the end of each result's year. A later fault leaves the result as it is.
+    `ends` is the end of each result's unit of time. A later fault leaves the result as it is.
     """
     is_sound = jnp.stack([jnp.inf, *faults.values()]).min() >= ends - 1e-9
     return jax.tree.map(lambda series: jnp.where(is_sound, series, jnp.nan), results)

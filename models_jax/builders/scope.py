@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from models_jax.clock import Clock
 from models_jax.declaration import ModelError, Table
 
 Expression = float | str | Callable[[Any], Any]
@@ -57,11 +58,12 @@ def evaluate(expression: Expression, scope: Scope) -> Array:
 class Lookup:
     """An input table. `table["rate"]` is a column, and `table("rate", age=40, sex="male")` one of its values.
 
-    An age finds its band, and is NaN outside them all. A year is linear between rows, and level outside them.
+    An age finds its band, and is NaN outside them all. A time is linear between rows, and level outside them.
     """
 
-    def __init__(self, name: str, table: Table, keys: tuple[str, ...]) -> None:
+    def __init__(self, name: str, table: Table, keys: tuple[str, ...], clock: Clock) -> None:
         self._name, self._table, self._keys = name, table, keys
+        self._time_keys = ("year",) if clock.is_yearly else ("time", "date")
 
     def __getitem__(self, column: str) -> np.ndarray:
         if column not in self._table:
@@ -76,14 +78,16 @@ class Lookup:
             if key == "age":
                 age = jnp.asarray(wanted)[..., None] + 1e-9
                 weights *= (self["age_from"] <= age) & (age < self["age_to"])
-            elif key == "year":
-                weights *= self._between_years(jnp.asarray(wanted)[..., None])
+            elif key in self._time_keys:
+                weights *= _between(self[key], jnp.asarray(wanted)[..., None])
             else:
                 weights *= (self[key] == wanted) | ((self[key] == "both") & (key == "sex"))
         return jnp.where(jnp.abs(weights.sum(-1) - 1) < 1e-9, weights @ self[column], jnp.nan)
 
-    def _between_years(self, time: Array) -> Array:
-        years, own = np.unique(self["year"], return_inverse=True)
-        before, after = (gaps[own] for gaps in (np.diff(years, prepend=-np.inf), np.diff(years, append=np.inf)))
-        offset = time - years[own]
-        return jnp.maximum(1 - jnp.where(offset < 0, -offset / before, offset / after), 0)
+
+def _between(rows: np.ndarray, time: Array) -> Array:
+    """The weight of each row, by its time."""
+    times, own = np.unique(rows, return_inverse=True)
+    before, after = (gaps[own] for gaps in (np.diff(times, prepend=-np.inf), np.diff(times, append=np.inf)))
+    offset = time - times[own]
+    return jnp.maximum(1 - jnp.where(offset < 0, -offset / before, offset / after), 0)

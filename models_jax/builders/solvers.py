@@ -10,18 +10,21 @@ from jax import Array
 from models_jax.builders.builder import Faults, fault
 
 Slope = Callable[[Array, Any], tuple[Array, Any, Faults]]
-"""From the state and the time: its rate of change, the outputs' yearly rates, and the faults."""
+"""From the state and the time: its rate of change, the outputs' rates, and the faults."""
 Stepper = Callable[[Array, Any], tuple[Array, tuple[Any, Faults]]]
 
 HALVINGS, TERMS = 10, 8
 FASTEST = 100.0  # rate times step; the series then starts below 0.1, and its remainder is under 1e-14
 
 _NOT_LINEAR = ("The exact solver needs flows and totals that are linear in the compartments.", 'Use solver="rk4".')
-_TOO_FAST = ("A rate is too fast for the step.", "Use more steps_per_year, or check the rate's unit: it is per year.")
+_TOO_FAST = (
+    "A rate is too fast for the step.",
+    "Use more steps, or check that the rate is per unit of the model's time.",
+)
 
 
 def runge_kutta(slope: Slope, state: Array, time: float, step: float) -> tuple[Stepper, Faults]:
-    """The classical method, of fourth order."""
+    """The classical Runge-Kutta method, of fourth order (Kutta 1901)."""
 
     def advance(state: Array, time: Any) -> tuple[Array, tuple[Any, Faults]]:
         *first, faults = slope(state, time)
@@ -38,7 +41,10 @@ def runge_kutta(slope: Slope, state: Array, time: float, step: float) -> tuple[S
 
 
 def exact(slope: Slope, state: Array, time: float, step: float) -> tuple[Stepper, Faults]:
-    """For linear flows at constant rates: the matrix exponential and its integral, by scaling and squaring."""
+    """For linear flows at constant rates: the matrix exponential and its integral, by scaling and squaring.
+
+    Moler and Van Loan (2003), "Nineteen dubious ways to compute the exponential of a matrix, twenty-five years later".
+    """
 
     def flat(vector: Array) -> Array:
         return slope(vector.reshape(state.shape), time)[0].ravel()

@@ -46,6 +46,7 @@ def build(year: int) -> DecisionTree:
     }
     for name, (meaning, nodes) in counts.items():
         tree.payoff(name, meaning=meaning, **nodes)
+        tree.units(**{name: "people" if meaning.startswith("People") else "tests"})
     diagnosis = {
         "facility_tests": "facility_tests * facility_test_cost",
         "self_tests": "self_tests * (self_test_cost + distribution_cost)",

@@ -62,6 +62,7 @@ def build(start_year: int, end_year: int, nonlinear: bool = False) -> Compartmen
         kind="ratio",
         meaning="Effective reproduction number",
     )
+    model.units(diagnoses="people", deaths="people", plhiv="people", self_tests="tests", laboratory_tests="tests")
     return model
 
 
@@ -83,6 +84,7 @@ def _add_susceptible(model: Compartments) -> None:
 
     model.stock("susceptible_share", "susceptible", per="everyone", when=1, meaning="Share without HIV")
     model.total("drift_bound", fastest_drift, meaning="The most by which the susceptible share can have changed")
+    model.units(drift_bound="proportion")
 
 
 def _of_stage(by_stage: Any, index: int) -> Any:
