@@ -30,7 +30,7 @@ class ArtCurve:
         self.knots, self.men_knots = Knots.spanning(first, last, 3), Knots.spanning(first, last, 6)
         present = max(last, np.ceil(last_fitted))
         self.future, self.men_future = FutureWalk("art_curve", present), FutureWalk("art_curve_men", present)
-        self.of_all_adults = "on_art" in context.latest
+        self.of_all_adults = "on_art" in context.latest and not context.latest["on_art"][0].group
 
         usual, among, men, source = _usual_coverage(self.knots.years), "women with HIV", -0.3, "Assumption"
         steps = np.full(len(usual) - 1, COVERAGE_STEP)

@@ -11,8 +11,8 @@ import numpy as np
 from jax import Array
 
 from models_jax.declaration import Values
-from models_jax.hiv.cells import Stack, by_sex, spread
-from models_jax.hiv.grid import SEXES, Ages
+from models_jax.hiv.cells import Cells, Stack, by_sex
+from models_jax.hiv.grid import SEXES
 
 REFERENCE_AGE = 30.0
 # Spectrum's factor on deaths after a year of ART, for South Africa.
@@ -21,7 +21,7 @@ _SPANS = np.array([[2, 2, 0, 0, 0], [0, 2, 2, 0, 0], [0, 0, 1, 2, 1], [0, 0, 0, 
 """The share of each of our periods that lies in each of those five years."""
 
 
-def by_period(values: Values, ages: Ages, later_periods: int) -> list[Stack]:
+def by_period(values: Values, cells: Cells, later_periods: int) -> list[Stack]:
     """Yearly rates in the first year and in each later period, by CD4 stage at the start."""
 
     def of_each_sex(name: str) -> Array:
@@ -29,16 +29,16 @@ def by_period(values: Values, ages: Ages, later_periods: int) -> list[Stack]:
 
     early, third = of_each_sex("early"), of_each_sex("later")
     if "art_mortality_long_term" not in values:
-        return [Stack(spread(rates, len(ages))) for rates in [(early + third) / 2, *[third] * later_periods]]
+        return [Stack(cells.spread(rates)) for rates in [(early + third) / 2, *[third] * later_periods]]
     second, fourth, fifth = (third * of_each_sex(f"{year}_year") for year in ("second", "fourth", "fifth"))
     years = [
         rates * values["art_mortality_long_term"] ** (index / 4)
         for index, rates in enumerate((early, second, third, fourth, fifth))
     ]
-    by_age = by_sex(values["art_mortality_per_decade"]) ** ((ages.middles - REFERENCE_AGE) / 10)
+    by_age = by_sex(values["art_mortality_per_decade"]) ** ((cells.ages.middles - REFERENCE_AGE) / 10)
     scale = by_age * values["art_mortality_while_on_art"]
     return [
-        Stack(spread(scale * sum(share * rates for share, rates in zip(spans, years, strict=True) if share), len(ages)))
+        Stack(cells.spread(scale * sum(share * rates for share, rates in zip(spans, years, strict=True) if share)))
         for spans in _SPANS
     ]
 

@@ -6,21 +6,62 @@ instructions, and sums over axes or broadcasts into slow scalar loops: this layo
 
 import operator
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
 from functools import reduce
 from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
 
-RISKS = SEX_COUNT = 2
+from models_jax.declaration import ModelError
+from models_jax.hiv.grid import SEXES, Ages
+from models_jax.hiv.inputs import identifier
+from models_jax.hiv.risk_groups import DEFAULT_GROUPS
+
+SEX_COUNT = len(SEXES)
 TINY = 1e-9  # people; keeps the ratio of two empty groups finite
 
 
-def spread(values: Any, ages: int) -> Array:
-    """Flatten anything whose last three axes line up with (risk, sex, age)."""
-    values = jnp.asarray(values, float)
-    leading = values.shape[:-3]
-    return jnp.broadcast_to(values, (*leading, RISKS, SEX_COUNT, ages)).reshape(*leading, -1)
+@dataclass(frozen=True)
+class Cells:
+    """One cell for each risk group, sex and age band."""
+
+    ages: Ages
+    groups: tuple[str, ...] = DEFAULT_GROUPS
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return len(self.groups), SEX_COUNT, len(self.ages)
+
+    def index(self, group: str) -> int:
+        if not isinstance(group, str) or identifier(group) not in self.groups:
+            advice = f"Use one of: {', '.join(self.groups)}. The input risk_groups can give others."
+            raise ModelError(f"There is no risk group {group!r}.", advice)
+        return self.groups.index(identifier(group))
+
+    def spread(self, values: Any) -> Array:
+        """Flatten anything whose last three axes line up with (risk, sex, age)."""
+        values = jnp.asarray(values, float)
+        leading = values.shape[:-3]
+        return jnp.broadcast_to(values, (*leading, *self.shape)).reshape(*leading, -1)
+
+    def by_group(self, cells: Array) -> "Stack":
+        return Stack(jnp.split(cells, len(self.groups)))
+
+    def pooled(self, cells: Array) -> Array:
+        """The risk groups added up: a flat vector over (sex, age)."""
+        return self.by_group(cells).total()
+
+    def each_group(self, by_sex_and_age: Array) -> Array:
+        return jnp.tile(by_sex_and_age, len(self.groups))
+
+    def sex_totals(self, *counts: Array) -> Array:
+        """Each count's total for each sex, by (count, sex)."""
+        return jnp.stack([self.pooled(one) for one in counts]).reshape(len(counts), SEX_COUNT, -1).sum(-1)
+
+    def each_sex(self, values: Array) -> Array:
+        """A value for each sex, repeated over its cells."""
+        return self.each_group(jnp.repeat(values, len(self.ages)))
 
 
 def by_sex(values: Any) -> Array:
@@ -31,26 +72,6 @@ def by_sex(values: Any) -> Array:
 def by_stage(values: Any) -> Array:
     """Keep all axes in front of (risk, sex, age)."""
     return jnp.asarray(values)[..., None, None, None]
-
-
-def pooled(cells: Array) -> Array:
-    """The two risk groups added up: a flat vector over (sex, age)."""
-    low, high = jnp.split(cells, RISKS)
-    return low + high
-
-
-def both_risks(by_sex_and_age: Array) -> Array:
-    return jnp.tile(by_sex_and_age, RISKS)
-
-
-def sex_totals(*groups: Array) -> Array:
-    """Each group's total for each sex, by (group, sex)."""
-    return jnp.stack([pooled(group) for group in groups]).reshape(len(groups), SEX_COUNT, -1).sum(-1)
-
-
-def each_sex(values: Array, like: Array) -> Array:
-    """A value for each sex, repeated over its cells."""
-    return both_risks(jnp.repeat(values, len(like) // (RISKS * SEX_COUNT)))
 
 
 class Stack:

@@ -12,9 +12,9 @@ import numpy as np
 from jax import Array
 
 from models_jax.declaration import Values
-from models_jax.hiv.cells import SEX_COUNT, TINY, both_risks, spread
+from models_jax.hiv import risk_groups
+from models_jax.hiv.cells import SEX_COUNT, TINY, Cells
 from models_jax.hiv.compartments import HISTORIES
-from models_jax.hiv.grid import Ages
 
 
 class Renewal(NamedTuple):
@@ -36,16 +36,11 @@ class Passing(NamedTuple):
     """From other causes alone, flat over (sex, age)."""
 
 
-def risk_shares(values: Values) -> Array:
-    """How entrants divide between the risk groups, by (risk, 1, 1)."""
-    high = values["high_risk_share"]
-    return jnp.stack([1 - high, high])[:, None, None]
-
-
 class Demography:
-    def __init__(self, values: Values, ages: Ages, step: float) -> None:
+    def __init__(self, values: Values, cells: Cells, step: float) -> None:
+        self.cells, ages = cells, cells.ages
         self.entering = step * values["entry_rate"] / SEX_COUNT if "entry_rate" in values else None
-        self.entry_shares = spread(risk_shares(values), len(ages))
+        self.entry_shares = cells.spread(risk_groups.shares(values, cells.groups))
         self.widths = np.tile(ages.widths, SEX_COUNT)
         self.youngest = np.tile(np.arange(len(ages)) == 0, SEX_COUNT)
         self.moving_up = np.tile(np.append(step / ages.widths[:-1], 0), SEX_COUNT)
@@ -85,11 +80,12 @@ class Demography:
             entrants = jnp.maximum(target - survivors, 0) * self.youngest
             given = Renewal(entrants, (target - entrants) / (survivors + TINY))
 
+        each_group = self.cells.each_group
         passing = Passing(
-            tuple(both_risks(share) for share in shares), both_risks(survival * given.migration), survival
+            tuple(each_group(share) for share in shares), each_group(survival * given.migration), survival
         )
         return (
-            self.age(people, passing, both_risks(given.entrants) * self.entry_shares),
+            self.age(people, passing, each_group(given.entrants) * self.entry_shares),
             given,
             passing,
             {

@@ -14,10 +14,10 @@ import numpy as np
 from jax import Array
 
 from models_jax.declaration import Values
-from models_jax.hiv import art_mortality, start
-from models_jax.hiv.cells import SEX_COUNT, TINY, Stack, each_sex, pooled, sex_totals, spread
+from models_jax.hiv import art_mortality, risk_groups, start
+from models_jax.hiv.cells import SEX_COUNT, TINY, Stack
 from models_jax.hiv.compartments import People, leaving
-from models_jax.hiv.demography import Demography, risk_shares
+from models_jax.hiv.demography import Demography
 from models_jax.hiv.natural_history import NaturalHistory
 from models_jax.hiv.place import Place, Schedule
 from models_jax.hiv.programmes.interface import Programme, State
@@ -57,19 +57,27 @@ class _Now(NamedTuple):
 
 
 class Epidemic:
-    """One place's epidemic at one set of parameter values. Projection parameters act from `analysis_start`."""
+    """One place's epidemic at one set of parameter values. Projection parameters act from `analysis_start`.
+
+    The record pools the risk groups, and also keeps each of `groups` apart.
+    """
 
     def __init__(
-        self, place: Place, programmes: Sequence[Programme], values: Values, analysis_start: float = math.inf
+        self,
+        place: Place,
+        programmes: Sequence[Programme],
+        values: Values,
+        analysis_start: float = math.inf,
+        groups: Sequence[str] = (),
     ) -> None:
-        self.place, self.programmes = place, programmes
+        self.place, self.programmes, self.groups = place, programmes, groups
         self.values = values = {name: jnp.asarray(value, float) for name, value in values.items()}
         self.step = step = place.clock.step
-        self.transmission = Transmission(values, place.ages, place.partnerships, place.other_infections)
-        self.natural_history = NaturalHistory(values, place.ages, step)
-        self.testing = Testing(values, place.ages, step, place.testing_rates)
-        self.treatment = Treatment(values, place.ages, step, place.later_periods)
-        self.demography = Demography(values, place.ages, step)
+        self.transmission = Transmission(values, place.cells, place.partnerships, place.other_infections)
+        self.natural_history = NaturalHistory(values, place.cells, step)
+        self.testing = Testing(values, place.cells, step, place.testing_rates)
+        self.treatment = Treatment(values, place.cells, step, place.later_periods)
+        self.demography = Demography(values, place.cells, step)
 
         schedule = place.schedule(values)
         elapsed = np.floor(place.clock.middles - analysis_start)
@@ -88,20 +96,20 @@ class Epidemic:
 
     def begin(self) -> Carry:
         place, values, periods = self.place, self.values, self.place.later_periods
-        everyone = spread(place.population[0] * risk_shares(values), len(place.ages))
+        everyone = place.cells.spread(place.population[0] * risk_groups.shares(values, place.cells.groups))
         if place.initial_prevalence is None:
             people = start.seeded(
                 everyone, self.transmission.activity, self.natural_history.first_stages, values, periods
             )
         elif place.art_curve is None:
             coverage = jnp.full(SEX_COUNT, values["initial_art_coverage"])
-            people = start.standing(everyone, place.initial_prevalence, coverage, values, periods)
+            people = start.standing(place.cells, everyone, place.initial_prevalence, coverage, values, periods)
         else:
             with_hiv = (place.population[0] * place.initial_prevalence).sum(-1)
             on_art = place.art_curve.shares(values, place.clock.instants[:1])[0]
             on_art *= place.population[0].sum(-1) if place.art_curve.of_all_adults else with_hiv
             coverage = jnp.minimum(on_art / (with_hiv + TINY), 1)
-            people = start.standing(everyone, place.initial_prevalence, coverage, values, periods)
+            people = start.standing(place.cells, everyone, place.initial_prevalence, coverage, values, periods)
         return Carry(
             people.to_array(),
             jnp.zeros(()),
@@ -119,7 +127,7 @@ class Epidemic:
         return jax.lax.scan(advance, carry, (inputs, replay))
 
     def _advance(self, carry: Carry, now: _Now, replay: Solved | None) -> tuple[Carry, Step]:
-        values, step = self.values, self.step
+        values, step, cells = self.values, self.step, self.place.cells
         before = People.from_array(carry.people)
         state = State(
             before, self.testing.general(now.place.services, carry.recent_base_rate), self.transmission.mixing_matrix
@@ -138,8 +146,8 @@ class Epidemic:
         severity = self._severity(carry) if replay is None else replay.severity
         conditions = Conditions(
             now.mortality_on_art,
-            None if severity is None else each_sex(severity, now.mortality_on_art),
-            1 / each_sex(now.place.art_effort, now.mortality_on_art),
+            None if severity is None else cells.each_sex(severity),
+            1 / cells.each_sex(now.place.art_effort),
             0.0 if severity is None else rates["symptomatic"].aware * values["linkage_symptomatic"],
         )
         people, art_deaths, returns = self.treatment.carry_on(people, conditions)
@@ -164,8 +172,8 @@ class Epidemic:
         deaths = untreated_deaths + art_deaths
         renewed, renewal, passing, turnover = self.demography.renew(
             people.compartments,
-            pooled(before.uninfected.total() - infections),
-            pooled(before.with_hiv + infections - deaths),
+            cells.pooled(before.uninfected.total() - infections),
+            cells.pooled(before.with_hiv + infections - deaths),
             now.place.survival,
             now.place.population,
             None if replay is None else replay.renewal,
@@ -180,7 +188,6 @@ class Epidemic:
             **{f"{kind}_tests_negative": step * rate.negatives(before) for kind, rate in rates.items()},
             **{f"{kind}_tests_positive": step * rate.positives(before) for kind, rate in rates.items()},
         }
-        flows = {name: pooled(cells) for name, cells in events.items()} | turnover
         processes = self.testing, self.treatment, self.natural_history, self.demography
         transitions = Transitions(*processes, tests, eligible, conditions, uptake, infected_share, passing)
         remembered = [
@@ -189,14 +196,22 @@ class Epidemic:
         ]
         every_tally = [*(action.tallies for action in actions), *(later for _, later in remembered)]
         tallies = {name: step * rate for own in every_tally for name, rate in own.items()}
+        counts = stocks(before, now.place.suppressed)
         record = Step(
-            stocks(before, now.place.suppressed), flows, tallies, Solved(base_rate, uptake, renewal, severity)
+            jax.tree.map(cells.pooled, counts),
+            jax.tree.map(cells.pooled, events) | turnover,
+            tallies,
+            Solved(base_rate, uptake, renewal, severity),
+            {
+                group: {name: cells.by_group(one)[cells.index(group)] for name, one in (counts | events).items()}
+                for group in self.groups
+            },
         )
         recent_base_rate = carry.recent_base_rate + step * (base_rate - carry.recent_base_rate)
         sickest_rate = carry.recent_sickest_rate
         if severity is not None and replay is None:
             never_treated = before.never_tested[-1] + before.tested_negative[-1] + before.diagnosed[-1]
-            starts, pool = sex_totals(started.starts[-1], never_treated)
+            starts, pool = cells.sex_totals(started.starts[-1], never_treated)
             sickest_rate += (starts / (pool + TINY) - step * sickest_rate) / SICKEST_RATE_MEMORY
         memories = tuple(memory for memory, _ in remembered)
         return Carry(renewed, base_rate, recent_base_rate, recent_late_rate, sickest_rate, memories), record

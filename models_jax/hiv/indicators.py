@@ -9,6 +9,7 @@ from jax import Array
 from models_jax.declaration import Indicator, ModelError, Query, Values
 from models_jax.hiv.cells import Stack
 from models_jax.hiv.grid import OLDEST_AGE, Ages, Clock
+from models_jax.hiv.inputs import identifier
 from models_jax.hiv.place import Place
 from models_jax.hiv.record import Step
 from models_jax.hiv.registration import CORRECTED
@@ -62,18 +63,25 @@ def check(query: Query, ages: Ages, clock: Clock) -> None:
         )
 
 
+def risk_group(query: Query) -> str:
+    """Empty for everyone. The group of `deaths`, or of a programme's indicator, means something else."""
+    return identifier(query.group) if query.indicator in INDICATORS and query.indicator != "deaths" else ""
+
+
 def steps_needed(queries: Sequence[Query], clock: Clock) -> int:
     return min(clock.steps_until(max((query.end for query in queries), default=clock.start)) + 1, len(clock.middles))
 
 
 def reader(place: Place, queries: Sequence[Query], steps: int) -> Callable[[Step, Values], Array]:
-    """A function that answers queries about one indicator, from the record of the first `steps` steps."""
+    """A function that answers queries about one indicator and risk group, from the record of the first `steps` steps."""
     sums, (above, below) = Sums(queries, place.ages, place.clock, steps), _RATIOS[queries[0].indicator]
+    group = risk_group(queries[0])
 
     def read(record: Step, values: Values) -> Array:
-        tests = Stack(series for name, series in record.flows.items() if "_tests_" in name).total()
+        series = record.groups[group] if group else record.stocks | record.flows
         deaths = record.flows["hiv_deaths"] + record.flows["other_deaths"]
-        series = {**record.stocks, **record.flows, "tests": tests, "deaths": deaths}
+        tests = Stack(one for name, one in series.items() if "_tests_" in name).total()
+        series = series | {"tests": tests, "deaths": deaths}
         answer = sums.flow(series[above]) if above in _FLOWS else sums.stock(series[above])
         if above == "deaths":
             registered = sums.flow(deaths * place.registration.completeness(values, steps))

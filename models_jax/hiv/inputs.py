@@ -1,5 +1,7 @@
 """The tables that describe a place. Only the population is required."""
 
+import re
+
 from models_jax.declaration import Input
 
 ELIGIBILITY_COLUMNS = ("cd4_500_plus", "cd4_350_499", "cd4_200_349", "cd4_under_200")
@@ -17,6 +19,12 @@ INPUTS = {
         ("sex", "age"),
         ("no_partner", "two_partners", "acts_per_month"),
         shares=("no_partner", "two_partners"),
+    ),
+    "risk_groups": Input(
+        "Each risk group's share of adults, and its rate of contacts in any unit",
+        ("group", "sex"),
+        ("share", "activity"),
+        shares=("share",),
     ),
     "sti_prevalence": Input(
         "Share with another sexually transmitted infection", ("sex", "age"), ("prevalence",), shares=("prevalence",)
@@ -37,3 +45,8 @@ INPUTS = {
         "Prevalence at a start later than the epidemic's own", ("sex", "age"), ("prevalence",), shares=("prevalence",)
     ),
 }
+
+
+def identifier(label: str) -> str:
+    """A table's label as a name in formulas: `Taxi rank` is `taxi_rank`."""
+    return re.sub(r"[\s_-]+", "_", label.strip().lower())

@@ -76,7 +76,7 @@ class HivModel(Model):
                 )
                 raise ModelError(f"'deaths' has no group '{query.group}'.", advice)
         elif query.group:
-            raise ModelError(f"'{query.indicator}' has no groups, but found '{query.group}'.", "Leave the group empty.")
+            self.place.cells.index(query.group)
 
     def estimates(self) -> list[Query]:
         first_age, clock = float(self.place.ages.edges[0]), self.place.clock
@@ -102,17 +102,18 @@ class HivModel(Model):
 
     def predictor(self, queries: Sequence[Query]) -> Predictor:
         place, steps = self.place, indicators.steps_needed(queries, self.place.clock)
-        rows_of: dict[str, list[int]] = {}
+        rows_of: dict[tuple[str, str], list[int]] = {}
         for row, query in enumerate(queries):
-            rows_of.setdefault(query.indicator, []).append(row)
+            rows_of.setdefault((query.indicator, indicators.risk_group(query)), []).append(row)
         readers = []
-        for name, rows in rows_of.items():
+        for (name, _), rows in rows_of.items():
             make = self.owners[name].reader if name in self.owners else partial(indicators.reader, place)
             readers.append(make([queries[row] for row in rows], steps))
         order = np.argsort([row for rows in rows_of.values() for row in rows])
+        groups = sorted({group for _, group in rows_of if group})
 
         def predict(values: Values) -> Array:
-            epidemic = Epidemic(place, self.programmes, values)
+            epidemic = Epidemic(place, self.programmes, values, groups=groups)
             record = epidemic.run(epidemic.begin(), 0, steps)[1]
             return jnp.concatenate([jnp.zeros(0), *(read(record, values) for read in readers)])[order]
 

@@ -7,25 +7,24 @@ import numpy as np
 from jax import Array
 
 from models_jax.declaration import Values
-from models_jax.hiv.cells import Stack, by_sex, by_stage, spread
+from models_jax.hiv.cells import Cells, Stack, by_sex, by_stage
 from models_jax.hiv.compartments import People, leaving
-from models_jax.hiv.grid import Ages
 
 REFERENCE_AGE = 37.0  # about the mean age, while living with HIV, of someone infected at 30
 OLDEST_EFFECT = 50.0  # survival shortens no further above this age, as in the source of the age effect
 
 
 class NaturalHistory:
-    def __init__(self, values: Values, ages: Ages, step: float) -> None:
-        decades = (np.minimum(ages.middles, OLDEST_EFFECT) - REFERENCE_AGE) / 10
+    def __init__(self, values: Values, cells: Cells, step: float) -> None:
+        decades = (np.minimum(cells.ages.middles, OLDEST_EFFECT) - REFERENCE_AGE) / 10
         speed = values["progression_per_decade"] ** decades / values["survival_factor"]
         first_stages, years = values["stage_after_acute"] / values["stage_after_acute"].sum(), values["stage_years"]
         self.dying_earlier = None
         if "last_stage_factor" in values:
             speed *= by_sex(values["progression_men"] ** np.array([-0.5, 0.5]))
             years = _with_longer_last_stage(years, first_stages, values["last_stage_factor"])
-            self.dying_earlier = spread(leaving(values["mortality_200_349"] * speed / years[-1], step), len(ages))
-        self.progressing = Stack(spread(leaving(speed / by_stage(years), step), len(ages)))
+            self.dying_earlier = cells.spread(leaving(values["mortality_200_349"] * speed / years[-1], step))
+        self.progressing = Stack(cells.spread(leaving(speed / by_stage(years), step)))
         self.floor = values.get("mortality_floor_untreated")
         self.leaving_acute = leaving(1 / values["acute_years"], step)
         self.first_stages = Stack(first_stages)

@@ -9,11 +9,11 @@ from jax.nn import sigmoid
 from scipy.special import expit
 
 from models_jax.declaration import Context, ModelError, Parameter, Query, Table, Values
-from models_jax.hiv import transmission
+from models_jax.hiv import risk_groups, transmission
 from models_jax.hiv.art_curve import ArtCurve
 from models_jax.hiv.background_mortality import BackgroundMortality
 from models_jax.hiv.by_sex_and_age import on_bands
-from models_jax.hiv.cells import by_stage, spread
+from models_jax.hiv.cells import Cells, by_stage
 from models_jax.hiv.circumcision import programme_coverage, yearly_totals
 from models_jax.hiv.compartments import LATER_PERIODS, count_compartments
 from models_jax.hiv.curves import Knots
@@ -68,6 +68,7 @@ class Place:
         last_year = max(settings.end_year or max(DEFAULT_END_YEAR, population.years[-1]), settings.start_year + 1)
         end = int(max(last_year + 1, context.horizon or 0))
         self.ages = ages = Ages.from_bands(settings.first_age, settings.age_band)
+        self.cells = Cells(ages, risk_groups.names(inputs.get("risk_groups")))
         self.clock = clock = Clock(settings.start_year, end, round(1 / settings.time_step))
         self.population = ages.totals(population.at(clock.instants))
         self.circumcised = programme_coverage(inputs.get("circumcisions"), population, ages, clock)
@@ -129,8 +130,8 @@ class Place:
         trend = self.trend_knots.basis(times) @ values["transmission_trend"] + self.future_trend.at(values, times)
         last_count = self.inputs["tests"]["year"].max() + 1 if "tests" in self.inputs else -np.inf
         return Schedule(
-            transmissibility=transmission.transmissibility(values, self.ages, times, trend, self.circumcised),
-            suppressed=spread(by_stage(self.suppression.shares(values, times)), len(self.ages)),
+            transmissibility=transmission.transmissibility(values, self.cells, times, trend, self.circumcised),
+            suppressed=self.cells.spread(by_stage(self.suppression.shares(values, times))),
             services=self._services(values),
             tests_are_counted=jnp.asarray(times < max(last_count, self.clock.start + 1)),
             eligible=self.eligible * (times > self.art_start)[:, None] * jnp.asarray(values["art_eligible"]),
@@ -159,7 +160,7 @@ class Place:
         return Services(
             volume=volume,
             symptomatic=yearly("testing_coverage", "symptomatic", FULL_TESTING_COVERAGE),
-            antenatal=spread(by_stage(antenatal) * self.fertility, len(self.ages)),
+            antenatal=self.cells.spread(by_stage(antenatal) * self.fertility),
             before_debut=_ramp(times, BEFORE_DEBUT_YEARS, values["testing_before_debut"]),
         )
 

@@ -91,7 +91,7 @@ def project(
 
 def _totals(epidemic: Epidemic, record: Step, final: Carry) -> dict[str, Array]:
     suppressed = record.stocks["suppressed"][-1].sum() / (record.stocks["on_art"][-1].sum() + TINY)
-    final_stocks = stocks(People.from_array(final.people), suppressed)
+    final_stocks = jax.tree.map(epidemic.place.cells.pooled, stocks(People.from_array(final.people), suppressed))
     totals = {
         name: _person_years(record.stocks[stock], final_stocks[stock], epidemic.step)
         for name, (stock, _) in _PERSON_YEARS.items()

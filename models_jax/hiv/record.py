@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 from jax import Array
 
-from models_jax.hiv.cells import pooled
 from models_jax.hiv.compartments import People
 from models_jax.hiv.demography import Renewal
 from models_jax.hiv.treatment import Uptake
@@ -34,11 +33,14 @@ class Step(NamedTuple):
     tallies: dict[str, Array]
     """The programmes' own counts in the step."""
     solved: Solved
+    groups: dict[str, dict[str, Array]]
+    """The stocks and flows of each risk group that was asked for."""
 
 
 def stocks(people: People, suppressed: Array) -> dict[str, Array]:
+    """By cell."""
     untreated = people.untreated
-    by_risk = {
+    return {
         "adults": people.everyone,
         "uninfected": people.uninfected.total(),
         "with_hiv": people.with_hiv,
@@ -50,4 +52,3 @@ def stocks(people: People, suppressed: Array) -> dict[str, Array]:
         "cd4_200_349": untreated[2],
         "cd4_under_200": untreated[3],
     }
-    return {name: pooled(group) for name, group in by_risk.items()}

@@ -5,9 +5,12 @@ import numpy as np
 from jax import Array
 
 from models_jax.declaration import POSITIVE, SHARE, Parameter, Values
-from models_jax.hiv.cells import Stack, each_sex
+from models_jax.hiv import risk_groups
+from models_jax.hiv.cells import Cells, Stack
 from models_jax.hiv.compartments import CD4_STAGES, LATER_PERIODS, People
 from models_jax.hiv.sources import PARTNER_SERVICES
+
+NEWTON_STEPS = 12  # reach rounding error even where one group is a million times as active as another
 
 SEED_PARAMETERS = (
     Parameter(
@@ -66,21 +69,19 @@ def seeded(everyone: Array, activity: Array, first_stages: Stack, values: Values
     )
 
 
-def standing(everyone: Array, prevalence: np.ndarray, coverage: Array, values: Values, periods: int) -> People:
-    """Each age and sex has the given prevalence. Its odds in the two risk groups are in the ratio of their activity."""
-    ratio, high = values["high_risk_activity"], values["high_risk_share"]
-    # The odds x in the lower group solve (1 - high) x / (1 + x) + high ratio x / (1 + ratio x) = prevalence.
-    prevalence = np.minimum(prevalence, 1 - 1e-9)
-    linear = 1 - high + high * ratio - prevalence * (1 + ratio)
-    low = 2 * prevalence / (linear + jnp.sqrt(linear**2 + 4 * ratio * (1 - prevalence) * prevalence))
-    odds = jnp.stack([low, ratio * low]).ravel()
+def standing(
+    cells: Cells, everyone: Array, prevalence: np.ndarray, coverage: Array, values: Values, periods: int
+) -> People:
+    """Each age and sex has the given prevalence. Its odds in the risk groups are in the ratio of their activity."""
+    shares, ratios = risk_groups.shares(values, cells.groups), risk_groups.activity(values, cells.groups)
+    odds = _odds_by_group(np.minimum(prevalence, 1 - 1e-9), shares, ratios).ravel()
     infected = everyone * odds / (1 + odds)
 
     def stages(name: str) -> Stack:
         return Stack(values[name] / values[name].sum())
 
     tested, diagnosed, recent = (values[f"initial_{name}"] for name in ("ever_tested", "diagnosed", "first_year"))
-    treated = infected * each_sex(coverage, infected)
+    treated = infected * cells.each_sex(coverage)
     untreated, on_art = stages("initial_stages") * (infected - treated), stages("initial_art_stages") * treated
     uninfected = Stack((1 - tested, tested)) * (everyone - infected)
     return People(
@@ -93,6 +94,18 @@ def standing(everyone: Array, prevalence: np.ndarray, coverage: Array, values: V
         art_first_year=on_art * recent,
         art_later=Stack(group for share in _by_period(recent, periods) for group in on_art * share),
     )
+
+
+def _odds_by_group(prevalence: np.ndarray, shares: Array, ratios: Array) -> Array:
+    """By Newton's method. The overall odds are concave in the first group's and soon linear, so it cannot overshoot."""
+    first = jnp.zeros(prevalence.shape)
+    for _ in range(NEWTON_STEPS):
+        spared = 1 / (1 + ratios * first)
+        without, weighted = (shares * spared).sum(0), shares * ratios * spared
+        first += (
+            (prevalence / (1 - prevalence) * without - first * weighted.sum(0)) * without / (weighted * spared).sum(0)
+        )
+    return ratios * first
 
 
 def _by_period(recent: Array, periods: int) -> list[Array]:

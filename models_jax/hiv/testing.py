@@ -12,9 +12,9 @@ import numpy as np
 from jax import Array
 
 from models_jax.declaration import Values
-from models_jax.hiv.cells import TINY, Stack, by_sex, spread
+from models_jax.hiv.cells import TINY, Cells, Stack, by_sex
 from models_jax.hiv.compartments import People, leaving
-from models_jax.hiv.grid import FEMALE, Ages
+from models_jax.hiv.grid import FEMALE
 from models_jax.hiv.transmission import sexually_active
 
 
@@ -90,11 +90,11 @@ def general_pattern(values: Values, age: np.ndarray | float, rates: np.ndarray |
 
 
 class Testing:
-    def __init__(self, values: Values, ages: Ages, step: float, rates: np.ndarray | None = None) -> None:
+    def __init__(self, values: Values, cells: Cells, step: float, rates: np.ndarray | None = None) -> None:
         self.values, self.step = values, step
-        self.pattern = spread(general_pattern(values, ages.middles, rates), len(ages))
+        self.pattern = cells.spread(general_pattern(values, cells.ages.middles, rates))
         self.pattern_at_15 = general_pattern(values, 15.0, rates)[0, FEMALE, 0]
-        self.active = spread(sexually_active(values, ages), len(ages))
+        self.active = cells.spread(sexually_active(values, cells.ages))
 
     def general(self, services: Services, recent_base_rate: Array) -> Rates:
         """Rates of general testing for a base rate of 1."""

@@ -11,7 +11,8 @@ from jax import Array
 from jax.nn import sigmoid
 
 from models_jax.declaration import Values
-from models_jax.hiv.cells import RISKS, SEX_COUNT, TINY, Stack, both_risks, by_sex, pooled, spread
+from models_jax.hiv import risk_groups
+from models_jax.hiv.cells import TINY, Cells, Stack, by_sex
 from models_jax.hiv.compartments import People
 from models_jax.hiv.curves import Knots
 from models_jax.hiv.grid import SEXES, Ages
@@ -30,8 +31,9 @@ def sexually_active(values: Values, ages: Ages) -> Array:
     return -jnp.expm1(-jnp.exp(jnp.minimum(power, 5))).mean(0, keepdims=True)
 
 
-def transmissibility(values: Values, ages: Ages, times: np.ndarray, trend: Array, circumcised: np.ndarray) -> Array:
+def transmissibility(values: Values, cells: Cells, times: np.ndarray, trend: Array, circumcised: np.ndarray) -> Array:
     """The yearly rate of infection per unit of infectious contact, by (step, cell). `trend` is a log ratio by step."""
+    ages = cells.ages
     if "transmission_per_act" in values:  # condoms are then counted in each cell's activity
         shared = values["transmission_per_act"] * jnp.ones((len(times), len(ages)))
     else:
@@ -45,7 +47,7 @@ def transmissibility(values: Values, ages: Ages, times: np.ndarray, trend: Array
     each = shared[:, None] * jnp.stack([jnp.full_like(men, ratio), men / ratio], axis=1)
     by_age = SUSCEPTIBILITY_KNOTS.basis(ages.middles)
     each *= jnp.exp(jnp.stack([by_age @ values[f"susceptibility_by_age_{sex}"] for sex in SEXES]))
-    return spread(each[:, None], len(ages))
+    return cells.spread(each[:, None])
 
 
 def infectiousness_on_art(values: Values, suppressed: Array) -> Array:
@@ -62,22 +64,22 @@ def _fitted_activity(values: Values, ages: Ages) -> Array:
 
 class Transmission:
     def __init__(
-        self, values: Values, ages: Ages, surveyed: Surveyed | None = None, other_infections: np.ndarray | None = None
+        self, values: Values, cells: Cells, surveyed: Surveyed | None = None, other_infections: np.ndarray | None = None
     ) -> None:
-        high, ratio = values["high_risk_share"], values["high_risk_activity"]
+        self.cells, ages = cells, cells.ages
+        shares, ratios = risk_groups.shares(values, cells.groups), risk_groups.activity(values, cells.groups)
         self.if_diagnosed = None
         if surveyed is None:
             # Both are scaled to a root mean square of 1. Their shapes then say little about the size of the epidemic,
             # which keeps the transmission rate's meaning, and the posterior's shape, simple.
-            by_age, typical = _fitted_activity(values, ages), jnp.sqrt(1 - high + high * ratio**2)
+            by_age, typical = _fitted_activity(values, ages), jnp.sqrt((shares * ratios**2).sum(0))
         else:
-            by_age, typical = acts(surveyed, values, "condom_use_unaware")[None], 1 - high + high * ratio
-            self.if_diagnosed = spread(acts(surveyed, values, "condom_use_diagnosed") / (by_age + TINY), len(ages))
-        by_risk = jnp.stack([1.0, ratio]) / typical
-        self.activity = self.giving = self.taking = spread(by_age * by_risk[:, None, None], len(ages))
+            by_age, typical = acts(surveyed, values, "condom_use_unaware")[None], (shares * ratios).sum(0)
+            self.if_diagnosed = cells.spread(acts(surveyed, values, "condom_use_diagnosed") / (by_age + TINY))
+        self.activity = self.giving = self.taking = cells.spread(by_age * (ratios / typical))
         if other_infections is not None:
-            self.giving *= spread(1 + other_infections * (values["sti_infectiousness"] - 1), len(ages))
-            self.taking *= spread(1 + other_infections * (by_sex(values["sti_susceptibility"]) - 1), len(ages))
+            self.giving *= cells.spread(1 + other_infections * (values["sti_infectiousness"] - 1))
+            self.taking *= cells.spread(1 + other_infections * (by_sex(values["sti_susceptibility"]) - 1))
 
         gap = ages.middles[None, :] - ages.middles[:, None] - values["partner_age_gap"]
         by_gap = jnp.exp(-((gap / values["partner_age_spread"]) ** 2) / 2)
@@ -85,7 +87,7 @@ class Transmission:
         self.mixing_matrix = by_gap * women.sum() * men.sum() / (women @ by_gap @ men)  # by (her age, his age)
 
         self.assortativity = values["risk_assortativity"]
-        self.acute = spread(values["acute_infectiousness"], len(ages))
+        self.acute = cells.spread(values["acute_infectiousness"])
         self.by_stage = Stack(values["stage_infectiousness"])
 
     def force_of_infection(self, people: People, on_art: Array, transmissibility: Array) -> Array:
@@ -94,11 +96,12 @@ class Transmission:
         if self.if_diagnosed is not None:
             diagnosed = (people.aware_untreated * self.by_stage).total() + on_art * people.on_art
             load += diagnosed * (self.if_diagnosed - 1)
-        offered = self.giving * load
-        offers = (self.activity * people.everyone).reshape(RISKS, SEX_COUNT, -1).sum(-1)
+        cells, offered = self.cells, self.giving * load
+        offers = (self.activity * people.everyone).reshape(cells.shape).sum(-1)
         within_group = self.assortativity / jnp.sqrt(offers[:, 0] * offers[:, 1] + TINY)
         at_random = (1 - self.assortativity) / jnp.sqrt(offers[:, 0].sum() * offers[:, 1].sum())
-        met = jnp.repeat(within_group, len(load) // RISKS) * offered + both_risks(at_random * pooled(offered))
-        from_women, from_men = jnp.unstack(met.reshape(RISKS, SEX_COUNT, -1), axis=1)
+        met = jnp.repeat(within_group, len(load) // len(cells.groups)) * offered
+        met += cells.each_group(at_random * cells.pooled(offered))
+        from_women, from_men = jnp.unstack(met.reshape(cells.shape), axis=1)
         exposure = jnp.stack([from_men @ self.mixing_matrix.T, from_women @ self.mixing_matrix], axis=1).ravel()
         return transmissibility * self.taking * exposure

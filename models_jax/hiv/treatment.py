@@ -16,9 +16,9 @@ from jax import Array
 from models_jax.declaration import Values
 from models_jax.hiv import art_mortality
 from models_jax.hiv.cd4_recovery import share_above
-from models_jax.hiv.cells import Stack, by_sex, each_sex, sex_totals, spread
+from models_jax.hiv.cells import Cells, Stack, by_sex
 from models_jax.hiv.compartments import CD4_STAGES, LATER_PERIODS, People, leaving
-from models_jax.hiv.grid import SEXES, Ages
+from models_jax.hiv.grid import SEXES
 from models_jax.hiv.natural_history import above_floor
 
 FASTEST_START = 4.0  # a year, from any group
@@ -66,21 +66,21 @@ def relative_mortality(values: Values, suppressed: Array) -> Array:
     return values["art_mortality_factor"] * (1 + excess * (1 - suppressed)) / at_reference
 
 
-def _relative_dropout(values: Values, ages: Ages) -> Any:
+def _relative_dropout(values: Values, cells: Cells) -> Any:
     if "dropout_men" not in values:
         return 1.0
-    by_age = values["dropout_at_20"] ** np.interp(ages.middles, [20, 35], [1, 0])
-    return spread(by_sex(values["dropout_men"] ** np.arange(len(SEXES))) * by_age, len(ages))
+    by_age = values["dropout_at_20"] ** np.interp(cells.ages.middles, [20, 35], [1, 0])
+    return cells.spread(by_sex(values["dropout_men"] ** np.arange(len(SEXES))) * by_age)
 
 
 class Treatment:
-    def __init__(self, values: Values, ages: Ages, step: float, later_periods: int = 1) -> None:
-        self.step = step
+    def __init__(self, values: Values, cells: Cells, step: float, later_periods: int = 1) -> None:
+        self.cells, self.step = cells, step
         self.stays = (1.0, *LATER_PERIODS[: later_periods - 1])
-        self.deaths = art_mortality.by_period(values, ages, later_periods)
+        self.deaths = art_mortality.by_period(values, cells, later_periods)
         self.floors = art_mortality.floors(values, later_periods)
         first, later = (
-            values[name] * _relative_dropout(values, ages) for name in ("dropout_first_year", "dropout_later")
+            values[name] * _relative_dropout(values, cells) for name in ("dropout_first_year", "dropout_later")
         )
         self.dropout = [first, *[later] * later_periods]
         self.recovered = share_above(values["cd4_recovery_kept"]) if "cd4_recovery_kept" in values else None
@@ -145,7 +145,7 @@ class Treatment:
     ) -> Uptake:
         """The uptake that brings each sex's number on ART to a `share` of those `among`, as nearly as it can."""
         out_of_care = ((people.never_tested + people.tested_negative + people.interrupted) * eligible).total()
-        among, on_art, linked, ready, others = sex_totals(
+        among, on_art, linked, ready, others = self.cells.sex_totals(
             among, people.on_art, linking.total(), waiting.total(), out_of_care
         )
         target = share * among
@@ -164,7 +164,7 @@ class Treatment:
 
     def start(self, people: People, linking: Stack, waiting: Stack, eligible: Stack, uptake: Uptake) -> Started:
         shares = uptake.linkage_scale, uptake.late_rate * self.step, uptake.outreach_rate * self.step
-        scale, late, outreach = (each_sex(values, linking[0]) for values in shares)
+        scale, late, outreach = (self.cells.each_sex(values) for values in shares)
         starts, reached = linking * scale + waiting * late, eligible * outreach
         first, repeat, returns = (
             group * reached for group in (people.never_tested, people.tested_negative, people.interrupted)

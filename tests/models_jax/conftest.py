@@ -19,7 +19,7 @@ from models_jax.hiv.programmes.interface import Action, Programme
 def table(columns, rows):
     """A table as the readers deliver it, from column names and rows."""
     made = {name: np.array(column) for name, column in zip(columns.split(), zip(*rows, strict=True), strict=True)}
-    made = {name: column if name == "sex" else column.astype(float) for name, column in made.items()}
+    made = {name: column if name in ("sex", "group") else column.astype(float) for name, column in made.items()}
     return made | {"where": np.array([f"row {index + 2}" for index in range(len(rows))])}
 
 
@@ -84,7 +84,7 @@ def simulator(model, example):
             {name: series.reshape(-1, 2, ages) for name, series in group.items()}
             for group in (record.stocks, record.flows)
         )
-        return History(record, stocks, flows, people.reshape(len(people), -1, 2, 2, ages))
+        return History(record, stocks, flows, people.reshape(len(people), -1, *model.place.cells.shape))
 
     return simulate
 

@@ -7,6 +7,7 @@ from scipy import stats
 from calib.compiling import unchecked
 from models_jax.hiv import art_mortality
 from models_jax.hiv.cd4_recovery import share_above
+from models_jax.hiv.cells import Cells
 from models_jax.hiv.compartments import People
 from models_jax.hiv.grid import Ages
 from models_jax.hiv.natural_history import NaturalHistory
@@ -31,9 +32,9 @@ def follow(values, row, years, untreated_disease=True):
     """One person in each cell of a compartment: where they are after so many years, and how many have died."""
 
     def advance(people):
-        moved, deaths, _ = Treatment(values, AGES, STEP, 3).carry_on(People.from_array(people), Conditions(1.0))
+        moved, deaths, _ = Treatment(values, Cells(AGES), STEP, 3).carry_on(People.from_array(people), Conditions(1.0))
         if untreated_disease:
-            moved, _, more = NaturalHistory(values, AGES, STEP).progress(moved, 0.0)
+            moved, _, more = NaturalHistory(values, Cells(AGES), STEP).progress(moved, 0.0)
             deaths += more
         return moved.to_array(), deaths
 
@@ -99,7 +100,7 @@ def test_nobody_stops_in_a_lower_stage_than_they_began(make, centre):
 def test_untreated_deaths_under_200_fall_to_thembisas_floor(make, centre, severity, factor):
     people = np.zeros((36, 4 * BANDS))
     people[INTERRUPTED + 3] = 1
-    history = NaturalHistory(make.changed(centre, mortality_floor_untreated=0.31), AGES, STEP)
+    history = NaturalHistory(make.changed(centre, mortality_floor_untreated=0.31), Cells(AGES), STEP)
     before, now = (history.progress(People.from_array(people), 0.0, one)[2] for one in (None, severity))
     np.testing.assert_allclose(now, factor * before)
 

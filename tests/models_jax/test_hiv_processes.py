@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from calib.compiling import unchecked
+from models_jax.hiv.cells import Cells
 from models_jax.hiv.circumcision import programme_coverage
 from models_jax.hiv.compartments import People
 from models_jax.hiv.demography import Demography, grow_older
@@ -26,7 +27,7 @@ WIDTHS = np.array([5] * 13 + [10])
 def force_of_infection(centre):
     def rate(values, people):
         on_art = infectiousness_on_art(values, 0.8)
-        return Transmission(values, AGES).force_of_infection(People.from_array(people), on_art, 1.0)
+        return Transmission(values, Cells(AGES)).force_of_infection(People.from_array(people), on_art, 1.0)
 
     rate = unchecked(rate, centre, np.ones((COMPARTMENTS, CELLS)))
     return lambda values, people: rate(values, people.reshape(COMPARTMENTS, CELLS)).reshape(2, 2, BANDS)
@@ -93,7 +94,7 @@ def test_condoms_circumcision_and_sex_scale_transmission(make, centre):
     )
     times = np.array([1900.0, values["condom_midpoint"]])
     trend, circumcised = np.zeros(2), np.repeat([[0.1], [0.9]], BANDS, axis=1)
-    found = np.reshape(transmissibility(values, AGES, times, trend, circumcised), (2, 2, 2, BANDS))
+    found = np.reshape(transmissibility(values, Cells(AGES), times, trend, circumcised), (2, 2, 2, BANDS))
     odds = 0.25 ** ((MIDDLES - 25) / 10)
     unprotected = 1 - 0.8 * odds / (1 + odds) / 2
     np.testing.assert_allclose(found[0, :, 0], 0.2)
@@ -116,7 +117,7 @@ def mean_stay(advance, first_row, step):
 
 def untreated_stay(values, step, first_row=2):
     def advance(people):
-        moved, _, deaths = NaturalHistory(values, AGES, step).progress(People.from_array(people), 0.0)
+        moved, _, deaths = NaturalHistory(values, Cells(AGES), step).progress(People.from_array(people), 0.0)
         return moved.to_array(), deaths
 
     return mean_stay(advance, first_row, step)
@@ -147,7 +148,7 @@ def test_time_on_and_off_art_equals_that_of_the_continuous_chain(make):
     values, step = make.changed(plain, dropout_later=0.05, return_rate=0.5), 0.02
 
     def advance(people):
-        moved, deaths, _ = Treatment(values, AGES, step).carry_on(People.from_array(people), Conditions(10.0))
+        moved, deaths, _ = Treatment(values, Cells(AGES), step).carry_on(People.from_array(people), Conditions(10.0))
         return moved.to_array(), deaths
 
     years = mean_stay(advance, 23, step)[[23, 27, 19]]
@@ -166,7 +167,7 @@ def test_mortality_on_art_is_a_mixture_by_suppression(make, centre):
 def cohort_after(years, band, values, plain=False):
     """Shares by five-year band, from 15-19, of a cohort that begins evenly spread over ages 20 to 24."""
     ages = Ages.from_bands(15, band)
-    demography, cohort = Demography(values, ages, 0.25), np.tile(ages.shares_within(20, 25) * ages.widths / 5, 2)
+    demography, cohort = Demography(values, Cells(ages), 0.25), np.tile(ages.shares_within(20, 25) * ages.widths / 5, 2)
     shares = (lambda _: np.tile(np.append(0.25 / ages.widths[:-1], 0), 2)) if plain else demography.ageing_shares
     advance = unchecked(lambda group: grow_older(group, shares(group)), cohort)
     for _ in range(4 * years):

@@ -7,8 +7,10 @@ from scipy.optimize import brentq
 import calib
 from calib.compiling import unchecked
 from models_jax.declaration import Query
+from models_jax.hiv.cells import Cells
 from models_jax.hiv.compartments import People
 from models_jax.hiv.epidemic import Epidemic
+from models_jax.hiv.grid import Ages
 from models_jax.hiv.programmes.partner_services import PartnerServices, naming
 from models_jax.hiv.settings import MECHANISMS
 
@@ -185,7 +187,8 @@ def test_the_partner_step_agrees_with_a_simulation_of_couples(values):
     people = People.from_array(people.reshape(28, -1))
     one_each = np.array([np.ones((2, 1)), np.zeros((2, 1))])
     own = values | {"concordance": odds_ratio, "concordance_slope": 0.0}
-    reach = naming.reach(people, one_each * is_index.sum(1)[:, None], one_each, np.ones((1, 1)), 1.0, own)
+    one_age = Cells(Ages(np.array([15.0, 90.0])))
+    reach = naming.reach(one_age, people, one_each * is_index.sum(1)[:, None], one_each, np.ones((1, 1)), 1.0, own)
 
     expected = {
         "negative": (reach.rates.negatives(people)[:2], is_tested & ~has_hiv),

@@ -1,9 +1,9 @@
 """Which parameters a place has. A table or a setting that takes over a job removes the parameters that did it."""
 
-from collections.abc import Collection
+from collections.abc import Mapping
 
-from models_jax.declaration import POSITIVE, Parameter
-from models_jax.hiv import start
+from models_jax.declaration import POSITIVE, Parameter, Table
+from models_jax.hiv import risk_groups, start
 from models_jax.hiv.curves import Knots
 from models_jax.hiv.future import FutureWalk
 from models_jax.hiv.parameters import behaviour, care, survival, transmission
@@ -16,7 +16,7 @@ ENTRY_RATE = Parameter(
 )  # fmt: skip
 
 
-def declare(settings: Settings, inputs: Collection[str], trend: Knots, future: FutureWalk) -> list[Parameter]:
+def declare(settings: Settings, inputs: Mapping[str, Table], trend: Knots, future: FutureWalk) -> list[Parameter]:
     is_standing, has_rates = "initial_prevalence" in inputs, "testing_rates" in inputs
     has_curve = not (has_rates or "tests" in inputs)
     plateau, midpoint = care.TESTING_CURVE
@@ -44,5 +44,7 @@ def declare(settings: Settings, inputs: Collection[str], trend: Knots, future: F
         *behaviour.REPLACED * ("partnerships" in inputs),
         *("testing_by_sex", "testing_age_alpha", "testing_age_sigma") * has_rates,
         *("circumcised_at_baseline",) * ("circumcision_coverage" in inputs),
+        *("high_risk_share", "high_risk_activity") * ("risk_groups" in inputs),
     }
-    return [parameter for parameter in every if parameter.name not in replaced]
+    of_groups = risk_groups.parameters(inputs["risk_groups"]) if "risk_groups" in inputs else []
+    return [parameter for parameter in every if parameter.name not in replaced] + of_groups

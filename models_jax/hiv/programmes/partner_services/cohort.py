@@ -8,7 +8,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from models_jax.hiv.cells import Stack, pooled
+from models_jax.hiv.cells import Stack
 from models_jax.hiv.compartments import People
 from models_jax.hiv.record import DISABILITIES, stocks
 from models_jax.hiv.testing import Rates
@@ -59,6 +59,7 @@ def follow(
     tested = transitions.test(members).plus(Tested(newly_tested, linking, joining.diagnosed))
     versions = tested, transitions.test(untested.plus(joining), without=rates)
 
+    pooled = transitions.demography.cells.pooled
     following, tallies = [], {"partners_reached": joining.everyone.sum() / step}
     for name, cohort, version in zip(_VERSIONS, cohorts, versions, strict=True):
         people, deaths = transitions.finish(version)
@@ -68,7 +69,7 @@ def follow(
             )
         )
         midway = stocks(People.from_array((cohort.people + later.people) / 2), jnp.zeros(()))
-        tallies |= {f"{name}_{state}_years": midway[stock].sum() for state, stock in DISABILITIES.items()}
+        tallies |= {f"{name}_{state}_years": pooled(midway[stock]).sum() for state, stock in DISABILITIES.items()}
         tallies |= {
             f"{name}_hiv_deaths": deaths.sum() / step,
             f"{name}_life_years_lost": (cohort.dead + later.dead).sum() / 2,

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from models_jax.declaration import Values
-from models_jax.hiv.cells import SEX_COUNT, TINY, both_risks, pooled
+from models_jax.hiv.cells import SEX_COUNT, TINY, Cells
 from models_jax.hiv.compartments import People
 from models_jax.hiv.programmes import seroconcordance
 from models_jax.hiv.testing import Rates
@@ -24,11 +24,13 @@ def named_by_each(current: Array, values: Values) -> Array:
     return current * (1 + values["past_partners_named"] * values["recall_years"] / lengths)
 
 
-def reach(people: People, named: Array, current: Array, mixing_matrix: Array, step: float, values: Values) -> Reach:
+def reach(
+    cells: Cells, people: People, named: Array, current: Array, mixing_matrix: Array, step: float, values: Values
+) -> Reach:
     """`named` is by the index case's own sex and age, and `mixing_matrix` by (her age, his age)."""
 
-    def count(cells: Array) -> Array:
-        return pooled(cells).reshape(SEX_COUNT, -1)
+    def count(people: Array) -> Array:
+        return cells.pooled(people).reshape(SEX_COUNT, -1)
 
     # No test detects acute infection, so here it counts as none.
     negative = count(people.uninfected.total() + people.acute.total())
@@ -56,7 +58,7 @@ def reach(people: People, named: Array, current: Array, mixing_matrix: Array, st
     unaware, every_kind = values["partner_acceptance"][:, None], share_of_positive.sum(0)
     if_negative, if_positive = rate(share_of_negative, unaware), rate(every_kind, unaware)
     aware = rate(every_kind, values["diagnosed_partner_acceptance"])
-    by_cell = [both_risks(one.ravel()) for one in (if_negative, if_negative, if_positive, if_positive, aware)]
+    by_cell = [cells.each_group(one.ravel()) for one in (if_negative, if_negative, if_positive, if_positive, aware)]
     undiagnosed = count(people.never_tested.total() + people.tested_negative.total())
     return Reach(
         Rates._make([*by_cell, 0.0]), step * if_positive * undiagnosed * share_of_positive / (every_kind + 1e-30)

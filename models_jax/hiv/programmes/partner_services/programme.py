@@ -10,7 +10,7 @@ from jax import Array
 
 from models_jax.declaration import Values
 from models_jax.hiv import partnerships
-from models_jax.hiv.cells import RISKS, SEX_COUNT, pooled
+from models_jax.hiv.cells import SEX_COUNT
 from models_jax.hiv.place import Place
 from models_jax.hiv.programmes import seroconcordance
 from models_jax.hiv.programmes.interface import Action, Plan, Programme, State
@@ -59,7 +59,7 @@ class PartnerServices(Programme):
             current = values["current_partners"][:, None, None] * sexually_active(values, place.ages)
         else:
             current = jnp.stack(partnerships.partners(place.partnerships, values))
-        nobody = cohort.Cohort(jnp.zeros((place.compartments, RISKS * cells)), jnp.zeros(cells))
+        nobody = cohort.Cohort(jnp.zeros((place.compartments, len(place.cells.groups) * cells)), jnp.zeros(cells))
         consenting = values["partner_services"] * values["index_consent"] * (elapsed >= 0)
         return Plan(consenting, current, memory=Memory(jnp.zeros_like(current), (nobody, nobody)))
 
@@ -69,7 +69,9 @@ class PartnerServices(Programme):
         step = self.place.clock.step
         # Those named in a programme's last step are still tested.
         named, mixing = state.memory.named, state.mixing_matrix
-        reach = _if(named.sum() > 0, lambda: naming.reach(state.people, named, fixed, mixing, step, values))
+        reach = _if(
+            named.sum() > 0, lambda: naming.reach(self.place.cells, state.people, named, fixed, mixing, step, values)
+        )
         rates = reach.rates._replace(on_art=0.0)
         tallies = {
             "partners_named": named.sum() / step,
@@ -91,7 +93,7 @@ class PartnerServices(Programme):
         (consenting, current, found), step = action.notes, self.place.clock.step
         elsewhere = combined(kind.rates for kind in transitions.tests if kind.rates is not action.tests.rates)
         again = step * elsewhere._replace(never_tested=0.0, tested_negative=0.0).positives(state.people)
-        diagnosed = pooled(diagnoses + values["repeat_index_cases"] * again).reshape(SEX_COUNT, -1)
+        diagnosed = self.place.cells.pooled(diagnoses + values["repeat_index_cases"] * again).reshape(SEX_COUNT, -1)
         # Someone who was found as a partner has one partner fewer to offer: the one who named them.
         named = consenting * jnp.maximum(diagnosed * naming.named_by_each(current, values) - found, 0)
         arguments = state.memory.cohorts, state.people, action.tests.rates, values["linkage_general"], transitions, step

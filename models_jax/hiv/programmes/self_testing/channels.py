@@ -8,6 +8,7 @@ import numpy as np
 
 from models_jax.declaration import Input, ModelError, Table
 from models_jax.hiv.grid import SEXES, Ages, Clock
+from models_jax.hiv.inputs import identifier
 
 COMMUNITY, CLINIC, ANTENATAL_PARTNERS, ART_PARTNERS = REACHES = (
     "community",
@@ -62,7 +63,7 @@ def read_channels(inputs: Mapping[str, Table], ages: Ages, clock: Clock) -> Chan
             "inputs.self_test_channels",
         )
     table = inputs["self_test_channels"]
-    names = tuple(_identifier(name) for name in table["channel"])
+    names = tuple(identifier(name) for name in table["channel"])
     reach = np.array([re.sub(r"[\s_-]+", " ", text) for text in table["reach"]])
     shape = np.column_stack([table[column] for column in SHAPE_COLUMNS])
     for row, where in enumerate(table["where"]):
@@ -88,13 +89,9 @@ def read_channels(inputs: Mapping[str, Table], ages: Ages, clock: Clock) -> Chan
 
 
 def index_of(channel: str, names: tuple[str, ...], where: str = "") -> int:
-    if _identifier(channel) not in names:
+    if identifier(channel) not in names:
         raise ModelError(f"Expected a channel, found '{channel}'.", f"Use one of: {', '.join(names)}.", where)
-    return names.index(_identifier(channel))
-
-
-def _identifier(channel: str) -> str:
-    return re.sub(r"[\s_-]+", "_", channel.strip().lower())
+    return names.index(identifier(channel))
 
 
 def _audience(table: Table | None, names: tuple[str, ...], ages: Ages) -> np.ndarray:

@@ -71,7 +71,8 @@ class SelfTesting(Programme):
         return Plan(supply, fixed, tests_replaced=values["tests_replaced"] * risen * placed.sum(1) / (total + TINY))
 
     def act(self, state: State, planned: Supply, fixed: uptake.Offer, values: Values) -> Action:
-        groups, general = uptake.by_group(state.people, state.general_testing)
+        cells = self.place.cells
+        groups, general = uptake.by_group(cells, state.people, state.general_testing)
 
         def with_kits() -> uptake.Use:
             return uptake.use(self.channels, self.place.ages, fixed, planned, groups, general, values)
@@ -89,9 +90,9 @@ class SelfTesting(Programme):
             "self_test_results": use.results,
             "self_test_uptake": use.uptake,
         }
-        confirmed = uptake.as_rates(use.confirmed)._replace(first_negative=0.0, repeat_negative=0.0)
-        displaced = None if use.displaced is None else uptake.as_rates(use.displaced)
-        return Action(tallies, ExtraTests(uptake.as_rates(use.rates), confirmed, displaced=displaced))
+        confirmed = uptake.as_rates(cells, use.confirmed)._replace(first_negative=0.0, repeat_negative=0.0)
+        displaced = None if use.displaced is None else uptake.as_rates(cells, use.displaced)
+        return Action(tallies, ExtraTests(uptake.as_rates(cells, use.rates), confirmed, displaced=displaced))
 
     def check(self, query: Query) -> None:
         if query.indicator == seroconcordance.INDICATOR:

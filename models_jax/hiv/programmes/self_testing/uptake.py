@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array
 
 from models_jax.declaration import Values
-from models_jax.hiv.cells import RISKS, TINY, both_risks, pooled
+from models_jax.hiv.cells import TINY, Cells
 from models_jax.hiv.compartments import People
 from models_jax.hiv.grid import Ages
 from models_jax.hiv.programmes import seroconcordance
@@ -69,11 +69,12 @@ def offer(channels: Channels, ages: Ages, testing_rates: np.ndarray | None, valu
     )
 
 
-def by_group(people: People, general: Rates) -> tuple[Array, Array]:
+def by_group(cells: Cells, people: People, general: Rates) -> tuple[Array, Array]:
     """People, and their rates of general testing at a base rate of 1, by (group, cell)."""
     undiagnosed = people.never_tested.total(), people.tested_negative.total()
     groups = *(people.uninfected + people.acute), *undiagnosed, people.aware_untreated.total(), people.on_art
-    return jnp.stack([pooled(group) for group in groups]), jnp.stack([pooled(rate) / RISKS for rate in general])
+    rates = jnp.stack([cells.by_group(rate)[0] for rate in general])  # they are the same in every risk group
+    return jnp.stack([cells.pooled(group) for group in groups]), rates
 
 
 def use(
@@ -121,8 +122,8 @@ def use(
     return Use(rates.sum(0), displaced, (rates * channels.confirm[:, None, None]).sum(0), results, uptake)
 
 
-def as_rates(rates: Array) -> Rates:
-    return Rates(*(both_risks(rate) for rate in rates))
+def as_rates(cells: Cells, rates: Array) -> Rates:
+    return Rates(*(cells.each_group(rate) for rate in rates))
 
 
 def _partner_on_art(groups: Array, partners: np.ndarray, is_male: np.ndarray, values: Values) -> Array:
