@@ -2,9 +2,13 @@
 
 import math
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from io import BytesIO
 from typing import Any
 
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -12,7 +16,7 @@ from matplotlib.ticker import Formatter, MaxNLocator
 
 from calib.fonts import AnyScriptFigure
 
-__all__ = ["INK", "MUTED", "PALETTE", "add_legend", "format_number", "new_figure", "series_style"]
+__all__ = ["INK", "MUTED", "PALETTE", "add_legend", "format_number", "new_figure", "on_one_figure", "series_style"]
 
 INK = "#222222"
 MUTED = "#777777"
@@ -26,7 +30,35 @@ PALETTE = (
 _MARKERS = ("o", "s", "^", "D", "v", "P", "X", "<", ">", "p", "*")
 _DASHES = ("-", "--", "-.", ":")
 _SERIES_PER_DASH = 4
+_LOOK: dict[str, Any] = {"dpi": 120, "layout": "constrained", "facecolor": "white"}
+_SHARED: ContextVar[tuple[Figure, list[tuple[float, float]]] | None] = ContextVar("figure", default=None)
 _UNITS = ((1e12, " trillion"), (1e9, " billion"), (1e6, " million"))
+
+
+class _NotebookFigure(AnyScriptFigure):
+    def _repr_png_(self) -> bytes:
+        """Jupyter would otherwise draw a figure only after pyplot has been used."""
+        self.savefig(content := BytesIO(), format="png", dpi=100)
+        return content.getvalue()
+
+
+@contextmanager
+def on_one_figure(columns: int = 3) -> Iterator[Figure]:
+    """Every `new_figure` within this block is a panel of the one that it yields."""
+    figure = _NotebookFigure(**_LOOK)
+    sizes: list[tuple[float, float]] = []
+    token = _SHARED.set((figure, sizes))
+    try:
+        yield figure
+    finally:
+        _SHARED.reset(token)
+    if columns := 2 if len(sizes) == 4 else min(columns, len(sizes)):
+        heights = [max(size[1] for size in sizes[first : first + columns]) for first in range(0, len(sizes), columns)]
+        grid = figure.add_gridspec(len(heights), columns, height_ratios=heights)
+        for index, axes in enumerate(figure.axes):
+            axes.set_subplotspec(grid[index])
+        figure.set_size_inches(*np.multiply((sizes[0][0] * columns, sum(heights)), 1.4 if len(sizes) == 1 else 1))
+        figure.set_layout_engine("tight", pad=1)
 
 
 def series_style(index: int) -> dict[str, Any]:
@@ -40,7 +72,8 @@ def series_style(index: int) -> dict[str, Any]:
 
 def new_figure(x_label: str, y_label: str, *, size: tuple[float, float] = (8.0, 4.8)) -> tuple[Figure, Axes]:
     """A figure with one labelled pair of axes and readable numbers. `size` is in inches; labels are plain text."""
-    figure = AnyScriptFigure(figsize=size, dpi=120, layout="constrained", facecolor="white")
+    figure, sizes = _SHARED.get() or (_NotebookFigure(figsize=size, **_LOOK), [])
+    sizes.append(size)
     axes = figure.add_subplot()
     axes.set_xlabel(x_label, color=INK, parse_math=False)
     axes.set_ylabel(y_label, color=INK, parse_math=False)

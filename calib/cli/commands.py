@@ -1,5 +1,6 @@
 """Each command is a thin call into its Python form. Imports wait, so that `--help` is instant."""
 
+import shutil
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -76,10 +77,15 @@ def base_case(
     changes: options.Set = None,
     scenario: Annotated[str | None, typer.Option(help="Run this scenario in place of the analysis.")] = None,
 ) -> None:
-    """Print each outcome at the central parameter values, as CSV. It needs no fit."""
+    """Print each outcome at the central parameter values: a table on a terminal, and otherwise CSV. It needs no fit."""
+    from calib.cli.results import outcomes_by_strategy
     from calib.runs.tables import as_csv
 
-    print(as_csv(calib.base_case(study, overrides=options.assignments(changes), scenario=scenario)), end="")
+    table = calib.base_case(study, overrides=options.assignments(changes), scenario=scenario)
+    print(
+        outcomes_by_strategy(table, shutil.get_terminal_size().columns) if sys.stdout.isatty() else as_csv(table),
+        end="",
+    )
 
 
 @app.command()

@@ -1,4 +1,4 @@
-"""What `calib optimise`, `compare` and `batch` print."""
+"""What `calib base-case`, `optimise`, `compare` and `batch` print."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -7,6 +7,18 @@ import pandas as pd
 
 from calib.report.headline import change, is_plain
 from calib.style import format_number
+
+
+def outcomes_by_strategy(table: pd.DataFrame, width: int) -> str:
+    """For each analysis, a row for each outcome and a column for each strategy. Columns that do not fit go below."""
+    parts = []
+    for name, rows in table.groupby("analysis", sort=False):
+        shown = rows.assign(value=rows["value"].map(lambda value: format_number(value, 5)))
+        wide = shown.pivot(index="outcome", columns="strategy", values="value")
+        wide = wide.loc[rows["outcome"].unique(), rows["strategy"].unique()].rename_axis(index=None, columns=None)
+        lines = wide.to_string(line_width=width, col_space=12).replace("\\\n", "\n").splitlines()
+        parts.append("\n".join([f"{name}, at the central values", *map(str.rstrip, lines), ""]))
+    return "\n".join(parts).replace("\N{MINUS SIGN}", "-")
 
 
 def optimum(result: Mapping[str, Any]) -> str:

@@ -19,9 +19,9 @@ from calib.inference.pymc_import import pm
 from calib.inference.reparameterising import EarlierFit, Reparameterisation, reparameterise
 from calib.study.likelihood import Group
 from calib.study.loading import Study
-from calib.study.models import own_file
 from calib.study.own_code import OWN_MODULE
 from calib.study.parameters import Choice
+from calib.study.sources import own_files
 from calib.study.spreading import over_the_priors, spread_positions
 
 # PyMC's distribution for each of ours, and its names for our fields in their order.
@@ -45,7 +45,7 @@ def to_pymc(study: Study, start_from: EarlierFit | None = None) -> Any:
     if start_from and density.has_fit:
         # A density that has compiled functions cannot be sent to a worker, so this is another.
         change = reparameterise(Density(study), *start_from)
-    if own_file(study.spec):  # a worker process cannot import the study's own code
+    if own_files(study.spec):  # a worker process cannot import the study's own code
         cloudpickle.register_pickle_by_value(sys.modules[OWN_MODULE])
     with pm.Model() as model:
         for choice in density.free:

@@ -94,7 +94,7 @@ def fit_table(study: Study, predictions: Predictions) -> pd.DataFrame:
 
 def estimates_table(predictions: Predictions) -> pd.DataFrame:
     labels = [
-        (query.indicator, int(query.start), query.sex, _age_label(query)) for query in predictions.estimate_queries
+        (query.indicator, int(query.start), query.sex, age_label(query)) for query in predictions.estimate_queries
     ]
     table = pd.DataFrame(labels, columns=["indicator", "year", "sex", "age"])
     table["mean"] = predictions.estimates.mean(0)
@@ -102,7 +102,7 @@ def estimates_table(predictions: Predictions) -> pd.DataFrame:
     return table
 
 
-def _age_label(query: Query) -> str:
+def age_label(query: Query) -> str:
     if query.age_from is None or query.age_to is None:
         return ""
     return f"{query.age_from:g}+" if math.isinf(query.age_to) else f"{query.age_from:g}-{query.age_to - 1:g}"

@@ -72,7 +72,7 @@ def choose_analysis(study: Study, name: str | None) -> tuple[Analysis, Allocatio
     }
     if not dividing:
         what = "Expected an analysis that divides a total between options, such as self-test kits between channels."
-        raise InputError(Problem(str(study.folder / "study.toml"), what, "Add one: docs/self-testing.md shows how."))
+        raise InputError(Problem(study.where("analyses"), what, "Add one: docs/self-testing.md shows how."))
     if name is None and len(dividing) == 1:
         return next(iter(dividing.values()))
     if name not in dividing:

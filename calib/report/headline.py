@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from os import PathLike
 from typing import Any
 
 from calib.checks.findings import TITLES
@@ -10,17 +9,10 @@ from calib.report import caveats, horizons, official
 from calib.report.provenance import caution
 from calib.report.results import Results, Row, best_by_threshold, chance_of_verdict
 from calib.report.rounding import estimate, inline
-from calib.runs.folder import Run, load_run
+from calib.runs.folder import Run
 from calib.style import format_number
 
 MOST_IN_FULL = 4  # strategies; with more, each shows only its cost and effect
-
-
-def summary(run: Run | str | PathLike[str], *, checks: bool = False) -> str:
-    """Whether the fit converged, and what each analysis found. With `checks`, also the checks of the model."""
-    run = load_run(run)
-    page = run.folder / "report.html"
-    return f"{headline(run, checks)}\n\n" + (f"Report: {page}" if page.exists() else f"Run: {run.folder}")
 
 
 def headline(run: Run, checks: bool = False) -> str:

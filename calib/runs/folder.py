@@ -32,14 +32,11 @@ _TEXT_COLUMNS = (
 )
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True)
 class Run:
     """A finished fit. Each property reads its file afresh; none needs the model."""
 
     folder: Path
-
-    def __repr__(self) -> str:
-        return f"<Run '{self.folder}': {'converged' if self.converged else 'NOT converged'}, analyses {self.analyses}>"
 
     def __fspath__(self) -> str:
         return str(self.folder)

@@ -72,7 +72,11 @@ def of_optima(folder: Path) -> set[str]:
 
 
 def of_report(folder: Path) -> set[str]:
-    return {REPORT} if all(line in head(folder / REPORT) for line in _REPORT_SIGN) else set()
+    return {REPORT} if is_report(folder / REPORT) else set()
+
+
+def is_report(path: Path) -> bool:
+    return all(line in head(path) for line in _REPORT_SIGN)
 
 
 def head(path: Path) -> bytes:

@@ -6,6 +6,7 @@ from collections import Counter
 from html import escape
 
 from calib.study.loading import Study
+from models_jax.declaration import Model
 
 
 def as_html(study: Study) -> str:
@@ -35,7 +36,16 @@ def contents(study: Study) -> dict[str, list[str]]:
             f"{name}: {one.spec.start} to {one.spec.start + one.spec.years - 1}; {', '.join(one.strategies)}"
             for name, one in study.analyses.items()
         ],
+        **_for_formulas(study.model),
     }
+
+
+def _for_formulas(model: Model) -> dict[str, list[str]]:
+    meanings = {**model.quantities, **{name: f"= {formula}" for name, formula in model.definitions.items()}}
+    units = {name: model.units.get(name) or "-" for name in meanings}
+    names, widest = max(map(len, meanings), default=0), max(map(len, units.values()), default=0)
+    lines = [f"{name:<{names}}  {units[name]:<{widest}}  {meaning}" for name, meaning in meanings.items()]
+    return {"Quantities that a formula may name, beside the parameters, with their units": lines} if lines else {}
 
 
 def parameters_as_csv(study: Study) -> str:

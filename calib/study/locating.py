@@ -1,4 +1,4 @@
-"""The line of `study.toml` on which a key stands, for messages. The TOML parser keeps no positions."""
+"""Where a key stands, for messages: its line of `study.toml`, which the TOML parser does not keep, or its argument."""
 
 import re
 from collections.abc import Sequence
@@ -30,6 +30,16 @@ class Locator:
         known = (self._lines.get(tuple(path[:length])) for length in range(len(path), 0, -1))
         line = next((number for number in known if number), None)
         return self.file + (f", line {line}" if line else "") + (f" ({'.'.join(path)})" if path else "")
+
+
+class ArgumentLocator(Locator):
+    def __init__(self) -> None:
+        super().__init__("make_study", "")
+
+    def __call__(self, *key: str | int) -> str:
+        """Such as `sampler['chains']`."""
+        argument, *within = (key[1:] if key[:1] == ("data",) else key) or [self.file]
+        return str(argument) + "".join(f"[{part!r}]" for part in within)
 
 
 def _parts(key: str) -> tuple[str, ...]:

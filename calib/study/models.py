@@ -1,4 +1,4 @@
-"""The model that a study names: a bundled one, or a function in the study's own Python file."""
+"""The model that a study names: a bundled one, or its own."""
 
 import inspect
 from collections.abc import Callable, Iterator, Mapping
@@ -8,9 +8,10 @@ from typing import Any
 from calib.errors import InputError, Problem, suggest
 from calib.readers.limits import FIRST_YEAR, LAST_YEAR
 from calib.study.locating import Locator
-from calib.study.own_code import OwnCode, place_of
+from calib.study.own_code import place_of
 from calib.study.parameters import choose, declare_own
 from calib.study.schema import StudySpec
+from calib.study.sources import own_files, references
 from models_jax import hcv, hiv, msm
 from models_jax.builders.builder import Builder
 from models_jax.builders.built import blueprint_of
@@ -22,22 +23,18 @@ BUNDLED = tuple(MODELS)
 _YEARS = ("start_year", "end_year")
 
 
-def own_file(spec: StudySpec) -> str | None:
-    file, colon, _ = spec.model.rpartition(":")
-    return file if colon else None
-
-
-def find_blueprint(spec: StudySpec, code: OwnCode | None, where: Locator) -> Blueprint:
-    """`code` is the study's own, which is run."""
-    if code is None and spec.model not in MODELS:
+def find_blueprint(spec: StudySpec, objects: Mapping[str, Any], where: Locator) -> Blueprint:
+    """`objects` are those that the study names."""
+    if (build := objects.get(spec.model, MODELS.get(spec.model))) is None:
         advice = suggest(spec.model, MODELS) + ' A model of your own is written "my_model.py:build".'
         raise InputError(Problem(where("model"), f"There is no model '{spec.model}'.", advice))
     with explaining(spec, where):
-        build = MODELS[spec.model] if code is None else _function_in(code, spec.model, where)
         if isinstance(build, Blueprint):
             return build
+        if isinstance(build, Builder):
+            return blueprint_of(build, _settings({}, spec.settings, where))
         arguments = inspect.signature(build).parameters
-        if code is not None and arguments.keys() & spec.parameters.keys():
+        if spec.model in objects and arguments.keys() & spec.parameters.keys():
             return blueprint_of(_plain(build, spec, where), spec.settings)
         settings = _settings(arguments, spec.settings, where)
         if not isinstance(builder := build(**settings), Builder):
@@ -51,7 +48,7 @@ def find_blueprint(spec: StudySpec, code: OwnCode | None, where: Locator) -> Blu
 @contextmanager
 def explaining(spec: StudySpec, where: Locator) -> Iterator[None]:
     """A model's complaint, or any error in a study's own code, becomes a message with its place."""
-    file = own_file(spec)
+    file = next(iter(own_files(spec)), None)
     try:
         yield
     except InputError:
@@ -66,7 +63,7 @@ def explaining(spec: StudySpec, where: Locator) -> Iterator[None]:
             if error.where:
                 at = where(*error.where.split(".")) if error.where.startswith(("settings", "inputs.")) else error.where
             raise InputError(Problem(str(at), error.what, error.advice)) from None
-        if not file:
+        if not references(spec):
             raise
         advice = "Correct the model."
         if "Tracer" in type(error).__name__ or "Concretization" in type(error).__name__:
@@ -76,15 +73,6 @@ def explaining(spec: StudySpec, where: Locator) -> Iterator[None]:
 
 def _is_absurd_year(given: Any) -> bool:
     return given is not None and not (isinstance(given, int) and FIRST_YEAR <= given <= LAST_YEAR)
-
-
-def _function_in(code: OwnCode, model: str, where: Locator) -> Callable[..., Any]:
-    file, _, name = model.rpartition(":")
-    module = code.run()
-    if not callable(function := getattr(module, name, None)):
-        known = [key for key, one in vars(module).items() if inspect.isfunction(one)]
-        raise InputError(Problem(where("model"), f"{file} has no function '{name}'.", suggest(name, known)))
-    return function
 
 
 def _settings(arguments: Mapping[str, inspect.Parameter], given: Mapping[str, Any], where: Locator) -> dict[str, Any]:

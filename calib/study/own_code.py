@@ -60,9 +60,9 @@ class OwnCode:
             self._follow_imports()
         self._is_complete = True
 
-    def run(self) -> ModuleType:
-        """The model's own file."""
-        return self._load(PurePosixPath(self.main).with_suffix(""), self.main)
+    def run(self, file: str) -> ModuleType:
+        """A file that the study names."""
+        return self._load(PurePosixPath(file).with_suffix(""), file)
 
     # What the study's import statements call.
 

@@ -164,7 +164,7 @@ class StudySpec(_Section):
     analyses: dict[str, AnalysisSpec] = {}
 
 
-def parse_study(file: str, content: bytes) -> tuple[StudySpec, Locator]:
+def parse_study(file: str, content: bytes, where: Locator | None = None) -> tuple[StudySpec, Locator]:
     try:
         text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
         document = tomllib.loads(text)
@@ -172,7 +172,7 @@ def parse_study(file: str, content: bytes) -> tuple[StudySpec, Locator]:
         raise InputError(Problem(file, "Expected UTF-8 text.", "Save the file as UTF-8.")) from None
     except tomllib.TOMLDecodeError as error:
         raise InputError(Problem(file, f"Expected TOML: {error}.", "Correct that line; text needs quotes.")) from None
-    where = Locator(file, text)
+    where = where or Locator(file, text)
     if isinstance(found := document.get("format"), int) and found != FORMAT:
         advice = "Upgrade epicalib to open it." if found > FORMAT else f"Write format = {FORMAT}."
         raise InputError(Problem(where("format"), f"Expected format {FORMAT}, found {found}.", advice))

@@ -4,18 +4,20 @@ import hashlib
 import shlex
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from time import perf_counter
 from typing import Any
 
+import jax
 import pandas as pd
 from pydantic import ValidationError
 
 from calib import examples
 from calib._version import VERSION
 from calib.checks import run_checks
-from calib.compiling import chosen_compiler, single_threaded_libraries
+from calib.compiling import chosen_compiler, evaluated, single_threaded_libraries
 from calib.errors import InputError
 from calib.inference.checkpoints import Checkpoints
 from calib.inference.density import Density
@@ -28,14 +30,16 @@ from calib.readers.run_folder import MANIFEST
 from calib.runs.result_files import write_results
 from calib.runs.writing import new_run
 from calib.study.schema import SamplerSpec, explain
+from calib.study.spreading import spread_positions
 from calib.workflow.manifest import manifest_of
 from calib.workflow.results import Run
+from calib.workflow.scratch import Scratch
 from calib.workflow.studies import Study, load_study
 
 
 def fit(
     study: Study | str | PathLike[str],
-    out: str | PathLike[str],
+    out: str | PathLike[str] | None = None,
     *,
     sampler: str | None = None,
     seed: int | None = None,
@@ -44,28 +48,42 @@ def fit(
     force: bool = False,
     quiet: bool = False,
 ) -> Run:
-    """Fit a study, and write a run folder. A fit that did not converge is kept, with `run.converged` false.
+    """Draw from a study's posterior. With no observations, that is its prior.
 
-    If it is interrupted, the same call takes up where it stopped.
+    If a fit with a folder is interrupted, the same call takes up where it stopped.
 
     Args:
         study: A study, its folder, or the name of a bundled one.
-        out: The run's folder: new or empty, unless `force` is set.
+        out: The run's folder: new or empty, unless `force` is set. With none, `run.save` can keep the run later.
         sampler: `pymc`, `emcee` or `imis`, in place of the study's own method.
         seed: In place of the study's own. The same seed gives the same draws on the same machine.
         max_draws: The sampler's budget, in place of the study's own.
         quick: An approximation in place of sampling. It never counts as converged.
         force: Replace a run that is already in the folder.
         quiet: Show no progress. Warnings still show.
+
+    Returns:
+        The run. One that did not converge is kept too, with `run.converged` false.
+
+    Example:
+        >>> approximate = calib.fit("sick-sicker", quick=True, quiet=True)
+        >>> approximate.posterior["posterior"]["worsening"].dims
+        ('chain', 'draw')
     """
     study = load_study(study)
-    with fitting(study, Path(out), sampler_spec(study, sampler, seed, max_draws), quick, force, quiet) as run:
+    with fitting(study, out, sampler_spec(study, sampler, seed, max_draws), quick, force, quiet) as run:
         return run
 
 
 @contextmanager
 def fitting(
-    study: Study, out: Path, spec: SamplerSpec, quick: bool, force: bool, quiet: bool, command: str = "fit"
+    study: Study,
+    folder: str | PathLike[str] | None,
+    spec: SamplerSpec,
+    quick: bool,
+    force: bool,
+    quiet: bool,
+    command: str = "fit",
 ) -> Iterator[Run]:
     """Fit, and yield the run. Until the block ends the folder stays locked, and the same command may resume in it."""
     began, progress = perf_counter(), Progress(quiet)
@@ -73,6 +91,10 @@ def fitting(
     about += (chosen_compiler(study.is_bundled),)  # one compiler never resumes the other's draws
     density = Density(study)
     require_suitable(density, spec, quick)
+    scratch = Scratch() if folder is None else None
+    out = scratch.folder if scratch else Path(folder or "")
+    if study.objects and density.has_fit and not scratch:  # no digest covers them, so what they compute must stand in
+        about += (evaluated(partial(jax.lax.map, density.log_density), spread_positions(density.size)).tolist(),)
     with new_run(out, force, hashlib.sha256(repr(about).encode()).hexdigest()[:16], study.files) as writing:
         for note in study.notes:
             progress.say(f"Note: {note}")
@@ -84,12 +106,12 @@ def fitting(
         seconds = progress.seconds | {"total": perf_counter() - began}
         write_results(writing.scratch, {MANIFEST: manifest_of(study, density, sample, spec.seed, seconds)})
         can_continue = bool(sample.failures and sample.more_draws)
-        writing.publish(keep_checkpoints=can_continue)
+        writing.publish(keep_checkpoints=can_continue and not scratch)
         for failure in sample.failures:
             progress.warn(failure)
         if can_continue:
-            progress.warn(f"To continue from here: {_continuation(command, study, out, spec, sample)}")
-        yield Run(out)
+            progress.warn(_continuation(command, study, None if scratch else out, spec, sample))
+        yield Run(out, None if study.folder else study, scratch)
 
 
 def sampler_spec(study: Study, sampler: str | None, seed: int | None, max_draws: int | None) -> SamplerSpec:
@@ -119,9 +141,13 @@ def _results(study: Study, density: Density, sample: Sample, seed: int, progress
     }
 
 
-def _continuation(command: str, study: Study, out: Path, spec: SamplerSpec, sample: Sample) -> str:
-    name = study.folder.name if study.folder.parent == examples.HOME else study.folder
+def _continuation(command: str, study: Study, out: Path | None, spec: SamplerSpec, sample: Sample) -> str:
     # With room, and a quarter more to confirm a pass: it stops once it has converged.
     budget = -(-(sample.spent + 2 * sample.more_draws) // 1000) * 1250
+    if not out:
+        return f"For more draws, fit again with max_draws={budget}."
+    if not study.folder:
+        return f"To continue from here, make the same call with max_draws={budget} and force=True."
+    name = study.folder.name if study.folder.parent == examples.HOME else study.folder
     flags = ["--sampler", spec.method, "--seed", spec.seed, "--max-draws", budget, "--force"]
-    return shlex.join(map(str, ["calib", command, name, "--out", out, *flags]))
+    return "To continue from here: " + shlex.join(map(str, ["calib", command, name, "--out", out, *flags]))

@@ -1,16 +1,68 @@
 """Putting the report in its run."""
 
+import shutil
 from os import PathLike
 from pathlib import Path
 
-from calib.runs.changing import Change, changing, holding
-from calib.runs.folder import REPORT, Run, load_run
-from calib.runs.owning import of_report, own_files
+from calib.errors import InputError, Problem
+from calib.runs.changing import Change, changing, holding, not_written
+from calib.runs.folder import REPORT, Run
+from calib.runs.owning import is_report, of_report, own_files
+from calib.workflow.results import load_run
 
 
-def report(run: Run | str | PathLike[str]) -> Path:
-    """Write `report.html` in the run's folder, and return its path. If anything fails, an earlier one stays."""
-    run = load_run(run)
+def report(run: str | PathLike[str], out: str | PathLike[str] | None = None) -> Path:
+    """Write the run's report: one page that opens offline. If anything fails, an earlier one stays.
+
+    Args:
+        run: A run, or its folder.
+        out: A file for a copy, which a run that is not saved needs if its report is to last. It replaces only a report.
+
+    Returns:
+        The path of that copy, or else of `report.html` in the run's folder.
+
+    Example:
+        >>> calib.report(run, "sick-sicker.html").name
+        'sick-sicker.html'
+    """
+    opened, copy = load_run(run), None if out is None else Path(out)
+    if copy and copy.exists() and not is_report(copy):
+        raise InputError(Problem(str(copy), "This is not a report, and it would be replaced.", "Choose another name."))
+    page = write_report(opened)
+    if copy and copy.resolve() != page.resolve():
+        try:
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(page, copy)
+        except OSError as error:
+            raise not_written(copy, error) from None
+    elif opened._scratch:
+        opened._scratch.keep_until_exit()
+    return copy or page
+
+
+def summary(run: str | PathLike[str], *, checks: bool = False) -> str:
+    """Whether the fit converged, and what each analysis found.
+
+    Args:
+        run: A run, or its folder.
+        checks: Add the checks of the model against its data and priors.
+
+    Returns:
+        A few lines of text, with means and 95% intervals.
+
+    Example:
+        >>> "converged" in calib.summary(run)
+        True
+    """
+    from calib.report.headline import headline
+
+    opened = load_run(run)
+    page = opened.folder / REPORT
+    place = f"Report: {page}" if page.exists() else f"Run: {opened.folder}"
+    return f"{headline(opened, checks)}\n\n" + ("Not saved: run.save(FOLDER) keeps it." if opened._scratch else place)
+
+
+def write_report(run: Run) -> Path:
     with holding(run.folder), changing(run.folder) as change:
         _write(change, run)
         change.commit(of_report(run.folder))

@@ -1,18 +1,17 @@
 """A study from fit to report, in one call."""
 
 from os import PathLike
-from pathlib import Path
 
 from calib.workflow.analysing import psa
 from calib.workflow.fitting import fitting, sampler_spec
-from calib.workflow.reporting import report
+from calib.workflow.reporting import write_report
 from calib.workflow.results import Run
 from calib.workflow.studies import Study, load_study
 
 
 def run(
     study: Study | str | PathLike[str],
-    out: str | PathLike[str],
+    out: str | PathLike[str] | None = None,
     *,
     sampler: str | None = None,
     seed: int | None = None,
@@ -21,11 +20,29 @@ def run(
     force: bool = False,
     quiet: bool = False,
 ) -> Run:
-    """`fit`, then `psa` if the study has an analysis, then `report`. The arguments are those of `fit`."""
+    """`fit`, then `psa` if the study has an analysis, then `report`.
+
+    Args:
+        study: A study, its folder, or the name of a bundled one.
+        out: The run's folder: new or empty, unless `force` is set. With none, `run.save` can keep the run later.
+        sampler: `pymc`, `emcee` or `imis`, in place of the study's own method.
+        seed: In place of the study's own.
+        max_draws: The sampler's budget, in place of the study's own.
+        quick: An approximation in place of sampling. It never counts as converged.
+        force: Replace a run that is already in the folder.
+        quiet: Show no progress. Warnings still show.
+
+    Returns:
+        The run.
+
+    Example:
+        >>> calib.run("hcv-georgia", quiet=True).analyses != []
+        True
+    """
     study = load_study(study)
     spec = sampler_spec(study, sampler, seed, max_draws)
-    with fitting(study, Path(out), spec, quick, force, quiet, "run") as fitted:
+    with fitting(study, out, spec, quick, force, quiet, "run") as fitted:
         if study.analyses:
             psa(fitted, quiet=quiet)
-        report(fitted)
+        write_report(fitted)
     return fitted

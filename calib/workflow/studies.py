@@ -1,16 +1,53 @@
 """A study as users hold it."""
 
-import json
+from collections.abc import Mapping
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
+from calib.errors import InputError, Problem
+from calib.examples import write_study
+from calib.progress import Progress
 from calib.runs.folder import load_run
 from calib.study import loading
 from calib.study.describing import as_html, contents
+from calib.study.making import study_of
 
 
 class Study(loading.Study):
-    """A study as read and checked. `name`, `folder`, `notes` and `to_pymc` are for users; the rest is the toolkit's own."""
+    """A model with its data, priors and analyses, as read and checked. `load_study` and `make_study` give one.
+
+    Attributes:
+        name: Its title.
+        folder: Where it was read from; None if it was made in Python.
+        notes: What was assumed, skipped or held out in reading it.
+
+    Example:
+        >>> study = calib.load_study("sick-sicker")
+        >>> study.folder.name
+        'sick-sicker'
+    """
+
+    def save(self, folder: str | PathLike[str]) -> Path:
+        """Write `study.toml` and the tables, to edit or to use from the command line.
+
+        No file can hold a model that was given as an object. Put its function in a Python file in the folder, and name
+        that in `study.toml`, as `model = "model.py:build"`.
+
+        Args:
+            folder: A new or empty one.
+
+        Returns:
+            The folder.
+
+        Example:
+            >>> calib.load_study("sick-sicker").save("saved-study").name
+            'saved-study'
+        """
+        write_study(Path(folder), self.files)
+        if self.objects:
+            Progress().warn(f"No file holds {', '.join(self.objects)}. Put it in one, and name that in study.toml.")
+        return Path(folder)
 
     def _repr_html_(self) -> str:
         return as_html(self)
@@ -26,30 +63,103 @@ class Study(loading.Study):
             The model, in which each fitted parameter has its own name and unit.
 
         Example:
-            `with study.to_pymc(start_from=run): trace = pm.sample()`
+            >>> model = calib.load_study("sick-sicker").to_pymc()  # then: with model: trace = pm.sample()
+            >>> "worsening" in model.named_vars
+            True
         """
         from calib.inference.pymc_model import to_pymc
         from calib.inference.reparameterising import EarlierFit
 
         if start_from is None:
             return to_pymc(self)
-        run, settings = (
-            load_run(start_from),
-            json.loads(json.dumps(dict(self.model.settings))),
-        )  # as a manifest has them
-        is_same = (run.manifest["fit_hash"], run.manifest["settings"]) == (self.fit_hash, settings)
+        run = load_run(start_from)
+        is_same = run.manifest["fit_hash"] == self.fit_hash and self.has_settings(run.manifest["settings"])
         return to_pymc(self, EarlierFit(run.posterior["posterior"].to_dataset(), is_same, str(run.folder)))
 
 
 def load_study(study: Study | str | PathLike[str]) -> Study:
-    """Read and check a study folder, or a bundled study by name. Bad input raises `calib.InputError`."""
+    """Read and check a study. Bad input raises `calib.InputError`.
+
+    Args:
+        study: Its folder, or the name of a bundled one.
+
+    Returns:
+        The study.
+
+    Example:
+        >>> list(calib.load_study("sick-sicker").analyses)
+        ['treatment']
+    """
+    if not isinstance(study, Study | str | PathLike):
+        what = f"Expected a study, its folder or its name, found {type(study).__name__}."
+        raise InputError(Problem("study", what, "calib.make_study(model) makes one from a model."))
     return study if isinstance(study, Study) else Study(**vars(loading.read_study(study)))
 
 
-def check(study: Study | str | PathLike[str], *, prior: bool = False) -> str:
-    """Validate a study without fitting it, and say what it holds. Bad input raises `calib.InputError`.
+def make_study(
+    model: Any,
+    *,
+    observations: Any = None,
+    official_estimates: Any = None,
+    inputs: Mapping[str, Any] | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    settings: Mapping[str, Any] | None = None,
+    likelihoods: Mapping[str, Any] | None = None,
+    sampler: Mapping[str, Any] | None = None,
+    analyses: Mapping[str, Any] | None = None,
+    name: str = "Untitled study",
+    description: str = "",
+) -> Study:
+    """Make and check a study with no file. Each keyword takes what the same part of `study.toml` does.
 
-    With `prior`, also simulate from the priors, and say which observations they do not reach.
+    A table is a DataFrame, a dictionary of columns or a file's path. With options for reading it, give
+    `{"file": table, "select": ...}`. Where a study would name Python as `file.py:name`, give the object itself.
+
+    Args:
+        model: A builder such as `models_jax.Compartments`; a function that returns one; a plain function of the
+            parameters; or the name of a bundled model, such as `"hiv"`.
+        observations: A table with a row for each, or a list of tables. Shares are proportions unless a row says `percent`.
+        official_estimates: Another model's results in the same form, to compare with and never to fit.
+        inputs: The model's tables, by name.
+        parameters: A value or a prior for each name, in the model's own units.
+        settings: The model's. For a function that returns a builder, its arguments.
+        likelihoods: For each indicator, its `family` and the like.
+        sampler: Its `method`, `seed` and budget.
+        analyses: Each decision by name, with its strategies, horizon, costs and thresholds.
+        name: The report's title.
+        description: A sentence under that title.
+
+    Returns:
+        The study. Bad input raises `calib.InputError`, which names the argument.
+
+    Example:
+        >>> model = models_jax.Compartments(["ill", "well"], start=0, end=14, time_unit="day")
+        >>> model.parameter("recovery", {"family": "lognormal", "lower": 0.1, "upper": 1})
+        >>> model.initial(ill=100)
+        >>> model.flow("recovering", "ill", "well", "recovery")
+        >>> model.stock("in_bed", "ill", family="poisson")
+        >>> calib.make_study(model, observations={"indicator": "in_bed", "time": [2, 6], "value": [51, 13]})
+        <Study 'Untitled study': 2 observations, analyses []>
+    """
+    data = {"observations": observations, "official_estimates": official_estimates}
+    sections = {"settings": settings, "inputs": inputs, "data": data, "parameters": parameters}
+    sections |= {"likelihoods": likelihoods, "sampler": sampler, "analyses": analyses}
+    return Study(**vars(study_of({"name": name, "description": description, "model": model, **sections})))
+
+
+def check(study: Study | str | PathLike[str], *, prior: bool = False) -> str:
+    """Validate a study without fitting it. Bad input raises `calib.InputError`.
+
+    Args:
+        study: A study, its folder, or the name of a bundled one.
+        prior: Also simulate from the priors, and say which observations they do not reach.
+
+    Returns:
+        What the study holds, and the quantities that its formulas may name, as text.
+
+    Example:
+        >>> calib.check("sick-sicker").splitlines()[0].endswith("the study is valid.")
+        True
     """
     study = load_study(study)
     lines = [f"{study.name}: the study is valid."]

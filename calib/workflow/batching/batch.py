@@ -113,6 +113,8 @@ def _own_tables(folder: Path) -> list[str]:
 
 def _named(studies: Sequence[str | PathLike[str]]) -> dict[str, str | PathLike[str]]:
     studies = [studies] if isinstance(studies, str | PathLike) else studies
+    if not all(isinstance(study, str | PathLike) for study in studies):
+        raise InputError(Problem("studies", "Expected folders or names.", "Write each with study.save(FOLDER)."))
     paths = [Path(study).resolve() for study in studies]
     names = [(path.parent if path.suffix == ".toml" else path).name for path in paths]
     if repeated := [name for name, count in Counter(map(str.lower, names)).items() if count > 1]:

@@ -5,6 +5,7 @@ import subprocess
 import sys
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
+from pathlib import Path
 
 from calib.cores import CORES, cores
 from calib.workflow.batching.tasks import Outcome, Task
@@ -25,7 +26,7 @@ def run_locally(tasks: Sequence[Task], workers: int | None) -> Iterator[Outcome]
             "-m",
             "calib",
             "run",
-            task.study.folder.resolve(),
+            Path(task.study.folder or "").resolve(),
             "--out",
             task.folder.resolve(),
             *flags,

@@ -1,0 +1,58 @@
+"""One or more simulations, with a panel for each indicator."""
+
+from collections.abc import Mapping, Sequence
+
+import pandas as pd
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.figure import Figure
+
+from calib.errors import InputError, Problem
+from calib.report.figures.panel import new_panel, year_axis
+from calib.report.indicators import population
+from calib.report.plots import chosen
+from calib.style import on_one_figure, series_style
+
+
+def plot_simulation(
+    simulation: pd.DataFrame | Mapping[str, pd.DataFrame], indicators: str | Sequence[str] | None = None
+) -> Figure:
+    """Draw what `calib.simulate` gave, with a line for each sex, age and group. Filter its rows first for fewer.
+
+    Args:
+        simulation: Its table; or several, by the name that the legend is to give each.
+        indicators: Which to draw. By default all.
+
+    Returns:
+        A Matplotlib figure, with a panel for each indicator.
+
+    Example:
+        >>> study = calib.load_study("sick-sicker")
+        >>> both = {f"Worsening {one}": calib.simulate(study, {"worsening": one}) for one in (0.05, 0.2)}
+        >>> calib.plot_simulation(both, "survival").savefig("survival.png")
+    """
+    tables = simulation if isinstance(simulation, Mapping) else {"": simulation}
+    if not (tables and all(isinstance(one, pd.DataFrame) and "value" in one for one in tables.values())):
+        raise InputError(Problem("simulation", "Expected a table that calib.simulate gave.", "Give that."))
+    rows = pd.concat([one.assign(name=str(name)) for name, one in tables.items()], ignore_index=True)
+    column, unit = str(rows.columns[1]), next(iter(tables.values())).attrs.get("time_unit", "")
+    rows["time"] = pd.to_datetime(rows["date"], format="ISO8601") if column == "date" else rows[column]
+    # A legend names only what differs between a panel's lines.
+    parts = ["name", "sex", "age", "group"]
+    with on_one_figure() as figure:
+        for indicator in chosen(indicators, [*rows["indicator"].unique()], "indicator"):
+            own = rows[rows["indicator"] == indicator]
+            _, axes = new_panel(indicator, (unit if column == "time" and unit else column).capitalize(), "")
+            for index, (_, line) in enumerate(own.groupby(parts, sort=False, dropna=False)):
+                name, *who = (line[part].iloc[0] if own[part].nunique() > 1 else "" for part in parts)
+                label = ", ".join(filter(None, (name, population(who[0] or "both", *who[1:])))) or "all"
+                axes.plot(line["time"], line["value"], label=label, lw=1.5, **series_style(index) | {"marker": ""})
+            if len(axes.lines) > 1:
+                axes.legend(frameon=False, fontsize=7)
+            if own["value"].min() >= 0:
+                axes.set_ylim(bottom=0)
+            if column == "date":
+                axes.xaxis.set_major_locator(ticks := AutoDateLocator(minticks=3, maxticks=6))
+                axes.xaxis.set_major_formatter(ConciseDateFormatter(ticks))
+            else:
+                year_axis(axes)
+    return figure
