@@ -1,4 +1,7 @@
-"""What the safeguards cost: South Africa's fit as it is, beside the same fit without them."""
+"""What the safeguards cost: South Africa's fit as it is, beside the same fit without them.
+
+The two run at once, on a core each, so that any other load slows both alike.
+"""
 
 import os
 import subprocess
@@ -15,11 +18,15 @@ SEEDS = (1, 2, 3)
 def main(scratch: Path) -> None:
     totals = {"with": 0.0, "without": 0.0}
     for seed in SEEDS:
-        for kind in totals:
-            folder = scratch / f"{kind}-safeguards-{seed}"
-            line = [sys.executable, "-m", "benchmarks.safeguards", kind, str(seed), str(folder)]
-            _, _, usage = os.wait4(subprocess.Popen(line, env=os.environ | {"EPICALIB_CACHE": "off"}).pid, 0)
-            manifest = calib.load_run(folder).manifest
+        folders = {kind: scratch / f"{kind}-safeguards-{seed}" for kind in totals}
+        line, environment = [sys.executable, "-m", __name__], {"EPICALIB_CACHE": "off", "EPICALIB_CORES": "1"}
+        fits = {
+            kind: subprocess.Popen([*line, kind, str(seed), folder], env=os.environ | environment)
+            for kind, folder in folders.items()
+        }
+        for kind, process in fits.items():
+            _, _, usage = os.wait4(process.pid, 0)
+            manifest = calib.load_run(folders[kind]).manifest
             totals[kind] += (seconds := usage.ru_utime + usage.ru_stime)
             print(f"Seed {seed}, {kind}: {seconds:.0f} processor seconds, {manifest['diagnostics']['draws']} draws")
             print(f"  By the clock: {manifest['seconds_by_stage']}", flush=True)
