@@ -45,7 +45,8 @@ def plot_simulation(
             for index, (_, line) in enumerate(own.groupby(parts, sort=False, dropna=False)):
                 name, *who = (line[part].iloc[0] if own[part].nunique() > 1 else "" for part in parts)
                 label = ", ".join(filter(None, (name, population(who[0] or "both", *who[1:])))) or "all"
-                axes.plot(line["time"], line["value"], label=label, lw=1.5, **series_style(index) | {"marker": ""})
+                style = series_style(index)
+                axes.plot(line["time"], line["value"], style["linestyle"], color=style["color"], label=label, lw=1.5)
             if len(axes.lines) > 1:
                 axes.legend(frameon=False, fontsize=7)
             if own["value"].min() >= 0:

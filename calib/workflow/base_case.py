@@ -18,13 +18,21 @@ from calib.workflow.studies import Study, load_study
 def base_case(
     study: Study | str | PathLike[str], *, overrides: Mapping[str, Any] | None = None, scenario: str | None = None
 ) -> pd.DataFrame:
-    """A table of `analysis, strategy, outcome, value`. Each prior is replaced by the mean or median that it states.
+    """Run every strategy once, with no fit. Each prior is replaced by the mean or median that it states.
 
     Args:
         study: A study, its folder, or the name of a bundled one.
         overrides: Values for any parameters, or `discount_costs`, `discount_effects`, `follow_up_years` and
             `years_of_life_lost`.
         scenario: The name of one, to run in place of each analysis that has it.
+
+    Returns:
+        The columns `analysis, strategy, outcome, value`: totals over the horizon, in each analysis's currency and units.
+
+    Example:
+        >>> table = calib.base_case("sick-sicker", overrides={"discount_costs": 0})
+        >>> list(table)
+        ['analysis', 'strategy', 'outcome', 'value']
     """
     study, progress, changes = load_study(study), Progress(quiet=True), dict(overrides or {})
     if not study.analyses:

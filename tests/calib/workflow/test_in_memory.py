@@ -6,17 +6,18 @@ import tempfile
 import numpy as np
 import pandas as pd
 import pytest
+import tomli_w
 from matplotlib.figure import Figure
 from scipy import stats
 
 import calib
 import models_jax
 
-DAYS, IN_BED = np.array([1.5, 3.5, 6.5]), np.array([66, 33, 15])
-DATA = pd.DataFrame({"indicator": "in_bed", "time": DAYS, "value": IN_BED}, index=[10, 20, 30])
+TIMES, IN_BED = np.array([1.5, 3.5, 6.5]), np.array([66, 33, 15])
+DATA = pd.DataFrame({"indicator": "in_bed", "year": 2000 + TIMES, "value": IN_BED}, index=[10, 20, 30])
 CARE = {
-    "start": 0,
-    "years": 1,
+    "start": 2000,
+    "years": 10,
     "draws": 50,
     "discount_costs": 0,
     "thresholds": np.array([100, 1000]),
@@ -29,8 +30,8 @@ CARE = {
 }
 
 
-def decay(pace=(1,), end=364):
-    model = models_jax.Compartments(["ill", "well"], start=0, end=end, time_unit="day", steps_per_unit=4)
+def decay(pace=(1,), **span):
+    model = models_jax.Compartments(["ill", "well"], **span or {"start": 2000, "end": 2009})
     model.parameter("recovery", {"family": "uniform", "lower": 0.1, "upper": 0.6})
     model.parameter("unused", 1.0)
     model.initial(ill=100)
@@ -51,9 +52,9 @@ def fitted():
 
 
 def test_a_simulation_is_the_closed_form():
-    table = calib.simulate(calib.make_study(decay(end=9)), {"recovery": np.float64(0.3)})
+    table = calib.simulate(calib.make_study(decay(end=9, time_unit="day")), {"recovery": np.float64(0.3)})
     assert list(table) == ["indicator", "time", "sex", "age", "group", "value"]
-    assert table["value"].to_numpy() == pytest.approx(100 * np.exp(-0.3 * (table["time"] + 0.5)), rel=1e-5)
+    assert table["value"].to_numpy() == pytest.approx(100 * np.exp(-0.3 * table["time"].to_numpy()), rel=1e-5)
 
 
 @pytest.mark.parametrize(
@@ -62,16 +63,16 @@ def test_a_simulation_is_the_closed_form():
 )
 def test_a_simulation_refuses_values_that_it_cannot_use(parameters, words):
     with pytest.raises(calib.InputError, match=words):
-        calib.simulate(calib.make_study(decay(end=9)), parameters)
+        calib.simulate(calib.make_study(decay()), parameters)
 
 
 def test_a_fit_and_its_psa_need_no_folder(fitted):
     run, rates = fitted[0], np.linspace(0.1, 0.6, 2001)
-    weights = stats.poisson.pmf(IN_BED, 100 * np.exp(-np.outer(rates, DAYS))).prod(1)
+    weights = stats.poisson.pmf(IN_BED, 100 * np.exp(-np.outer(rates, TIMES))).prod(1)
     assert run.converged
     assert float(run.posterior["posterior"]["recovery"].mean()) == pytest.approx(rates @ weights / weights.sum(), 0.01)
     draws = run.draws("care")
-    ill_years = 100 / (2 * draws["param:recovery"]) / 365.25
+    ill_years = 100 * (1 - np.exp(-20 * draws["param:recovery"])) / (2 * draws["param:recovery"])
     assert draws["cost:drug"].to_numpy() == pytest.approx(draws["param:price"] * ill_years, rel=1e-4)
     assert "not saved" in repr(run)
     assert "run.save" in calib.summary(run)
@@ -109,7 +110,7 @@ def test_every_plot_is_a_figure_that_a_notebook_can_show(fitted):
         assert isinstance(figure, Figure)
         assert figure._repr_png_().startswith(b"\x89PNG")
     (points,) = (line for line in run.plot_fit().axes[0].lines if line.get_marker() == "o")
-    assert points.get_xydata().tolist() == np.column_stack([DAYS, IN_BED]).tolist()
+    assert points.get_xydata().tolist() == np.column_stack([2000 + TIMES, IN_BED]).tolist()
     with pytest.raises(calib.InputError, match="Did you mean 'in_bed'"):
         run.plot_fit("inbed")
 
@@ -124,7 +125,7 @@ def test_a_report_can_be_copied_out_but_replaces_nothing_else(fitted, tmp_path):
 
 def test_nothing_is_left_behind(line, tmp_path, monkeypatch):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
-    analysis = {"start": 2010, "years": 2, "draws": 5, "strategies": {"usual": {}}}
+    analysis = {"start": 2010, "years": 2, "draws": 5, "strategies": {"usual": {}, "new": {"reach": 0.5}}}
     run = calib.psa(calib.make_study("line", analyses={"one": analysis}), quiet=True)
     assert len(run.draws("one")) == 5
     del run
@@ -161,8 +162,6 @@ def test_tables_in_python_are_read_as_their_files_are(tmp_path):
     ],
 )
 def test_python_and_files_share_their_messages(changes, where, key, line):
-    import tomli_w
-
     with pytest.raises(calib.InputError) as in_python:
         calib.make_study("line", **changes)
     with pytest.raises(calib.InputError) as in_a_file:
@@ -176,7 +175,7 @@ def test_python_and_files_share_their_messages(changes, where, key, line):
     ("changes", "words"),
     [
         ({"observations": DATA.assign(value=[66, -1, 15])}, "observations, row 20"),
-        ({"observations": [DATA, DATA.drop(columns="time")]}, r"observations\[1\], header"),
+        ({"observations": [DATA, DATA.drop(columns="year")]}, r"observations\[1\], header"),
         ({"observations": 3}, "observations: Expected a table"),
         ({"parameters": {"recovery": stats.norm(0, 1)}}, r"parameters\['recovery'\].*A prior is written"),
         ({"settings": {"size": 3}}, r"settings\['size'\]: The model has no setting"),
