@@ -4,7 +4,10 @@ from models_jax.declaration import Blueprint
 from models_jax.hiv.indicators import INDICATORS
 from models_jax.hiv.inputs import INPUTS
 from models_jax.hiv.model import HivModel
-from models_jax.hiv.programmes import PROGRAMMES
+from models_jax.hiv.programmes.choosing import PROGRAMMES
+from models_jax.hiv.programmes.effects import Effects
+from models_jax.hiv.programmes.interface import Programme
+from models_jax.hiv.programmes.state import State
 from models_jax.hiv.settings import MECHANISMS
 
 BLUEPRINT = Blueprint(
@@ -14,4 +17,4 @@ BLUEPRINT = Blueprint(
     MECHANISMS,
 )
 
-__all__ = ["BLUEPRINT"]
+__all__ = ["BLUEPRINT", "Effects", "Programme", "State"]

@@ -4,13 +4,11 @@ A step applies one process after another, each moving a share of at most 1. So n
 at any parameter values, and the error is of first order in the step.
 """
 
-import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from models_jax.declaration import Values
@@ -20,14 +18,17 @@ from models_jax.hiv.compartments import People, leaving
 from models_jax.hiv.demography import Demography
 from models_jax.hiv.natural_history import NaturalHistory
 from models_jax.hiv.place import Place, Schedule
-from models_jax.hiv.programmes.interface import Programme, State
+from models_jax.hiv.programmes.acting import Acted, Acting
+from models_jax.hiv.programmes.bundled import Inside
+from models_jax.hiv.programmes.interface import Programme
 from models_jax.hiv.record import TEST_KINDS, Solved, Step, stocks
+from models_jax.hiv.suppression import unsuppressed
 from models_jax.hiv.testing import NO_TESTS, ExtraTests, Rates, Testing, combined, general_tests_left, solve_base_rate
 from models_jax.hiv.transitions import Transitions
 from models_jax.hiv.transmission import Transmission, infectiousness_on_art
 from models_jax.hiv.treatment import Conditions, Treatment, Uptake, relative_mortality
 
-_LINKAGE = {kind: f"linkage_{kind}" for kind in TEST_KINDS} | {"confirmatory": "linkage_general"}
+_LINKING = tuple(kind for kind in TEST_KINDS if kind != "confirmatory")
 LATE_RATE_MEMORY = 2.0  # years; the rate solved in any one step hangs on the curve's slope just then
 SICKEST_RATE_MEMORY = 1.5  # years: the mean lag of a mean over three
 
@@ -42,7 +43,7 @@ class Carry(NamedTuple):
     """The two rates of later ART starts, smoothed, and the weight of the steps behind them; by (3, sex)."""
     recent_sickest_rate: Array
     """The rate at which people under CD4 200 first start ART, smoothed; by sex."""
-    memories: tuple[Any, ...]
+    memories: dict[str, Any]
     """Each programme's own."""
 
 
@@ -52,13 +53,15 @@ class _Now(NamedTuple):
     place: Schedule
     infectiousness_on_art: Array
     mortality_on_art: Array
-    tests_replaced: Array | None
-    programmes: tuple[Any, ...]
+    art_mortality_trend: Array
+    time: Array
+    plans: dict[str, Any]
 
 
 class Epidemic:
-    """One place's epidemic at one set of parameter values. Projection parameters act from `analysis_start`.
+    """One place's epidemic at one set of parameter values.
 
+    It is for the history alone; or, with an `analysis_start`, for the steps from then on.
     The record pools the risk groups, and also keeps each of `groups` apart.
     """
 
@@ -67,10 +70,10 @@ class Epidemic:
         place: Place,
         programmes: Sequence[Programme],
         values: Values,
-        analysis_start: float = math.inf,
+        analysis_start: float | None = None,
         groups: Sequence[str] = (),
     ) -> None:
-        self.place, self.programmes, self.groups = place, programmes, groups
+        self.place, self.groups = place, groups
         self.values = values = {name: jnp.asarray(value, float) for name, value in values.items()}
         self.step = step = place.clock.step
         self.transmission = Transmission(values, place.cells, place.partnerships, place.other_infections)
@@ -79,20 +82,14 @@ class Epidemic:
         self.treatment = Treatment(values, place.cells, step, place.later_periods)
         self.demography = Demography(values, place.cells, step)
 
-        schedule = place.schedule(values)
-        elapsed = np.floor(place.clock.middles - analysis_start)
-        plans = [programme.plan(values, elapsed, schedule.suppressed) for programme in programmes]
-        suppressed = Stack((schedule.suppressed, *(plan.suppression_gain for plan in plans))).total()
-        replaced = [plan.tests_replaced for plan in plans if plan.tests_replaced is not None]
+        self.acting = Acting(place, programmes, values, analysis_start)
+
+        schedule, times = place.schedule(values), place.clock.middles
+        trend = art_mortality.by_calendar_year(values, times)
+        plans = {name: plan.steps for name, plan in self.acting.plans.items()}
         self.inputs = _Now(
-            schedule._replace(suppressed=suppressed),
-            infectiousness_on_art(values, suppressed),
-            relative_mortality(values, suppressed)
-            * art_mortality.by_calendar_year(values, place.clock.middles)[:, None],
-            jnp.stack(replaced).sum(0) if replaced else None,
-            tuple(plan.steps for plan in plans),
+            schedule, *self._on_art(schedule.suppressed, trend[:, None]), trend, jnp.asarray(times), plans
         )
-        self.plans = plans
 
     def begin(self) -> Carry:
         place, values, periods = self.place, self.values, self.place.later_periods
@@ -116,39 +113,38 @@ class Epidemic:
             jnp.zeros(()),
             jnp.zeros((3, SEX_COUNT)),
             jnp.zeros(SEX_COUNT),
-            tuple(plan.memory for plan in self.plans),
+            {},
         )
 
     def run(self, carry: Carry, first: int, last: int, replay: Solved | None = None) -> tuple[Carry, Step]:
         """Take the steps from `first` up to `last`: as the baseline, or replaying what the baseline solved in them."""
         inputs = jax.tree.map(lambda series: series[first:last], self.inputs)
+        kept = {name: memory for name, memory in carry.memories.items() if memory is not None}
+        carry = carry._replace(memories={name: plan.memory for name, plan in self.acting.plans.items()} | kept)
         # Working a step out again on the way back is quicker than storing all that it computed.
         advance = jax.checkpoint(lambda carry, now: self._advance(carry, *now), prevent_cse=False)
         return jax.lax.scan(advance, carry, (inputs, replay))
 
     def _advance(self, carry: Carry, now: _Now, replay: Solved | None) -> tuple[Carry, Step]:
-        values, step, cells = self.values, self.step, self.place.cells
+        step, cells = self.step, self.place.cells
         before = People.from_array(carry.people)
-        state = State(
-            before, self.testing.general(now.place.services, carry.recent_base_rate), self.transmission.mixing_matrix
-        )
-        states = [state._replace(memory=memory) for memory in carry.memories]
-        actions = [
-            programme.act(own, planned, plan.fixed, values)
-            for programme, own, planned, plan in zip(self.programmes, states, now.programmes, self.plans, strict=True)
-        ]
+        general = self.testing.general(now.place.services, carry.recent_base_rate)
+        inside = Inside(before, general, self.transmission.mixing_matrix)
+        acted = self.acting.act(inside, now.place.suppressed, now.time, now.plans, carry.memories)
+        now = self._with_suppression(now, acted)
 
-        extra = [action.tests for action in actions if action.tests]
-        rates, base_rate = self._testing_rates(state, extra, carry, now, replay)
-        tests = self._every_kind(rates, extra)
+        rates, base_rate = self._testing_rates(inside, acted, carry, now, replay)
+        linkage = self._linkage(acted)
+        tests = self._every_kind(rates, acted.tests, linkage)
         finding, linked = combined(kind.rates for kind in tests), combined(kind.linked for kind in tests)
         people, diagnoses, linking = self.testing.test(before, finding, linked)
         severity = self._severity(carry) if replay is None else replay.severity
         conditions = Conditions(
-            now.mortality_on_art,
+            acted.scale("mortality_on_art", now.mortality_on_art),
             None if severity is None else cells.each_sex(severity),
-            1 / cells.each_sex(now.place.art_effort),
-            0.0 if severity is None else rates["symptomatic"].aware * values["linkage_symptomatic"],
+            acted.scale("interruption", 1 / cells.each_sex(now.place.art_effort)),
+            0.0 if severity is None else rates["symptomatic"].aware * linkage["symptomatic"],
+            acted.scale("return_to_art", 1.0),
         )
         people, art_deaths, returns = self.treatment.carry_on(people, conditions)
 
@@ -164,10 +160,13 @@ class Epidemic:
             uptake, recent_late_rate = replay.uptake, carry.recent_late_rate
         started = self.treatment.start(people, linking, waiting, eligible, uptake)
 
-        exposed = before, now.infectiousness_on_art, now.place.transmissibility
-        infected_share = leaving(self.transmission.force_of_infection(*exposed), step)
+        infectiousness, untreated_mortality = map(acted.multipliers.get, ("infectiousness", "mortality_off_art"))
+        force_of_infection = self.transmission.force_of_infection(
+            before, now.infectiousness_on_art, now.place.transmissibility, infectiousness
+        )
+        infected_share = leaving(acted.scale("force_of_infection", force_of_infection), step)
         people, infections, untreated_deaths = self.natural_history.progress(
-            started.people, infected_share, conditions.severity
+            started.people, infected_share, conditions.severity, untreated_mortality
         )
         deaths = untreated_deaths + art_deaths
         renewed, renewal, passing, turnover = self.demography.renew(
@@ -189,23 +188,29 @@ class Epidemic:
             **{f"{kind}_tests_positive": step * rate.positives(before) for kind, rate in rates.items()},
         }
         processes = self.testing, self.treatment, self.natural_history, self.demography
-        transitions = Transitions(*processes, tests, eligible, conditions, uptake, infected_share, passing)
-        remembered = [
-            programme.remember(own, action, transitions, events["diagnoses"], values)
-            for programme, own, action in zip(self.programmes, states, actions, strict=True)
-        ]
-        every_tally = [*(action.tallies for action in actions), *(later for _, later in remembered)]
-        tallies = {name: step * rate for own in every_tally for name, rate in own.items()}
+        transitions = Transitions(
+            *processes,
+            tests,
+            linkage["general"],
+            eligible,
+            conditions,
+            uptake,
+            infected_share,
+            untreated_mortality,
+            passing,
+        )
+        memories, tallies = self.acting.remember(acted, transitions, events["diagnoses"])
         counts = stocks(before, now.place.suppressed)
         record = Step(
             jax.tree.map(cells.pooled, counts),
             jax.tree.map(cells.pooled, events) | turnover,
-            tallies,
+            {name: step * rate for name, rate in tallies.items()},
             Solved(base_rate, uptake, renewal, severity),
             {
                 group: {name: cells.by_group(one)[cells.index(group)] for name, one in (counts | events).items()}
                 for group in self.groups
             },
+            acted.faults,
         )
         recent_base_rate = carry.recent_base_rate + step * (base_rate - carry.recent_base_rate)
         sickest_rate = carry.recent_sickest_rate
@@ -213,7 +218,6 @@ class Epidemic:
             never_treated = before.never_tested[-1] + before.tested_negative[-1] + before.diagnosed[-1]
             starts, pool = cells.sex_totals(started.starts[-1], never_treated)
             sickest_rate += (starts / (pool + TINY) - step * sickest_rate) / SICKEST_RATE_MEMORY
-        memories = tuple(memory for memory, _ in remembered)
         return Carry(renewed, base_rate, recent_base_rate, recent_late_rate, sickest_rate, memories), record
 
     def _severity(self, carry: Carry) -> Array | None:
@@ -221,14 +225,34 @@ class Epidemic:
             return None
         return jnp.exp(-self.values["mortality_fall_speed"] * carry.recent_sickest_rate)
 
-    def _every_kind(self, by_health_workers: dict[str, Rates], extra: list[ExtraTests]) -> list[ExtraTests]:
+    def _on_art(self, suppressed: Array, trend: Array) -> tuple[Array, Array]:
+        """Infectiousness and relative mortality."""
+        return infectiousness_on_art(self.values, suppressed), relative_mortality(self.values, suppressed) * trend
+
+    def _with_suppression(self, now: _Now, acted: Acted) -> _Now:
+        if (multiplier := acted.multipliers.get("non_suppression")) is None:
+            return now
+        usual = now.place.suppressed
+        suppressed = jnp.clip(usual + unsuppressed(usual) * (1 - multiplier), 0, 1)
+        infectiousness, mortality = self._on_art(suppressed, now.art_mortality_trend)
+        place = now.place._replace(suppressed=suppressed)
+        return now._replace(place=place, infectiousness_on_art=infectiousness, mortality_on_art=mortality)
+
+    def _linkage(self, acted: Acted) -> dict[str, Array]:
+        """The share who start ART at once, by kind of test."""
+        shares = {kind: self.values[f"linkage_{kind}"] for kind in _LINKING}
+        if "linkage" in acted.multipliers:
+            shares = {kind: jnp.minimum(acted.scale("linkage", share), 1) for kind, share in shares.items()}
+        return shares | {"confirmatory": shares["general"]}
+
+    def _every_kind(
+        self, by_health_workers: dict[str, Rates], extra: list[ExtraTests], linkage: dict[str, Array]
+    ) -> list[ExtraTests]:
         # A confirmatory test finds nobody whom the first test had not found.
         return [
-            ExtraTests(
-                NO_TESTS if kind == "confirmatory" else rates, NO_TESTS, rates.times(self.values[_LINKAGE[kind]])
-            )
+            ExtraTests(NO_TESTS if kind == "confirmatory" else rates, NO_TESTS, rates.times(linkage[kind]))
             for kind, rates in by_health_workers.items()
-        ] + extra
+        ] + [one._replace(linked=one.rates.times(linkage["general"])) if one.links_at_once else one for one in extra]
 
     def _solved_or_held(self, solved: Uptake, recent: Array, now: Schedule) -> tuple[Uptake, Array]:
         follows_curve = now.follows_art_curve
@@ -239,10 +263,10 @@ class Epidemic:
         return jax.tree.map(lambda new, old: jnp.where(follows_curve, new, old), solved, held), recent
 
     def _testing_rates(
-        self, state: State, extra: list[ExtraTests], carry: Carry, now: _Now, replay: Solved | None
+        self, inside: Inside, acted: Acted, carry: Carry, now: _Now, replay: Solved | None
     ) -> tuple[dict[str, Rates], Array]:
         """Tests by health workers, by kind; and the base rate of general testing, before any is replaced."""
-        services, general = now.place.services, state.general_testing
+        services, general, extra = now.place.services, inside.general_testing, acted.tests
         others = {
             "symptomatic": self.testing.symptomatic(services),
             "antenatal": self.testing.antenatal(services),
@@ -253,9 +277,8 @@ class Epidemic:
         elif replay is not None:
             base_rate = replay.base_rate
         else:
-            solved = solve_base_rate(state.people, services.volume, general, combined(others.values()), extra)
+            solved = solve_base_rate(inside.people, services.volume, general, combined(others.values()), extra)
             base_rate = jnp.where(now.place.tests_are_counted, solved, carry.base_rate)
-        general = general_tests_left(
-            state.people, general.times(base_rate), combined(others.values()), extra, now.tests_replaced
-        )
+        general = general.times(acted.scale("general_testing", base_rate))
+        general = general_tests_left(inside.people, general, combined(others.values()), extra, acted.tests_replaced)
         return {"general": general, **others}, base_rate

@@ -5,16 +5,20 @@ from dataclasses import asdict, replace
 from functools import partial
 from itertools import pairwise
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from models_jax.declaration import Context, Model, ModelError, Predictor, Projector, Query, Residual, Values
-from models_jax.hiv import indicators, projection, residual
+from models_jax.declaration import Context, Model, ModelError, Predictor, Projector, Query, Residual, Stop, Values
+from models_jax.hiv import indicators, projection, residual, risk_groups
 from models_jax.hiv.epidemic import Epidemic
 from models_jax.hiv.grid import SEXES
 from models_jax.hiv.place import Place
-from models_jax.hiv.programmes import PROGRAMMES
+from models_jax.hiv.programmes.acting import acts_in_history
+from models_jax.hiv.programmes.bundled import BundledProgramme
+from models_jax.hiv.programmes.choosing import PROGRAMMES, check_names, set_up
+from models_jax.hiv.record import Faults, earliest, unless_faulty
 from models_jax.hiv.registration import CORRECTED
 from models_jax.hiv.settings import read_settings
 
@@ -35,25 +39,30 @@ class HivModel(Model):
         elif first_art < settings.art_start_year:
             what = f"ART is observed in {first_art}, before it starts in {settings.art_start_year}."
             raise ModelError(what, "Make the start earlier, or remove it.", "settings.art_start_year")
-        for name in settings.programmes:
-            if name not in PROGRAMMES:
-                advice = f"Use one of: {', '.join(PROGRAMMES)}."
-                raise ModelError(f"There is no programme '{name}'.", advice, "settings.programmes")
         self.place = place = Place(context, settings)
-        self.programmes = programmes = [PROGRAMMES[name](place) for name in settings.programmes]
-        self.owners = {name: programme for programme in programmes for name in programme.indicators}
+        self.programmes = programmes = [set_up(listed, place) for listed in settings.programmes]
+        check_names(programmes, [*(one.name for one in place.parameters), *projection.QUANTITIES])
+        self.bundled = bundled = [one for one in programmes if isinstance(one, BundledProgramme)]
+        self.owners = {name: programme for programme in bundled for name in programme.indicators}
         self.indicators = indicators.INDICATORS | {name: owner.indicators[name] for name, owner in self.owners.items()}
-        own = [one for programme in programmes for one in programme.parameters]
+        declared = [programme._declared for programme in programmes]
+        own = [parameter for one in declared for parameter in one.parameters]
         # Where two programmes share a parameter, it is fitted if either needs it in the past.
         fitted = {one.name: one for one in own if one.role == "history"}
         self.parameters = [*place.parameters, *({one.name: one for one in own} | fitted).values()]
-        self.quantities = projection.QUANTITIES | {
-            name: text for one in programmes for name, text in one.quantities.items()
-        }
-        self.definitions = {name: text for one in programmes for name, text in one.definitions.items()}
-        self.alerts = {name: text for one in programmes for name, text in one.alerts.items()}
-        self.allocations = [one.allocation for one in programmes if one.allocation]
-        self.settings = asdict(settings) | {"end_year": place.clock.end - 1}
+        self.quantities = _joined(projection.QUANTITIES, *(one.outputs for one in declared))
+        self.units = _joined(projection.UNITS, *(one.units for one in declared))
+        self.definitions = _joined(*(one.definitions for one in declared))
+        self.added_costs = _joined(*(one.costs for one in declared))
+        self.alerts = _joined(*(one.alerts for one in bundled))
+        self.allocations = [one.allocation for one in bundled if one.allocation]
+        names = tuple(one.name for one in declared)
+        self.settings = asdict(settings) | {"end_year": place.clock.end - 1, "programmes": names}
+        self.outside = [one for one in programmes if not isinstance(one, BundledProgramme)]
+        self.checks_itself = bool(self.outside) or len(place.cells.groups) > 2
+        if self.outside:
+            # So that a slip in a user's code shows when the study is read, and not after its fit.
+            jax.eval_shape(self._first_steps, {one.name: np.ones(len(one.labels) or ()) for one in self.parameters})
         self.notes = place.notes + [
             f"The table '{table}' is not used, since the programme {name} is off."
             for name, programme in PROGRAMMES.items()
@@ -90,7 +99,7 @@ class HivModel(Model):
             for ages in ([*broad, *pairwise(edges)] if name == "prevalence" else broad)
             for year in range(first_years.get(name, clock.start), clock.end)
         ]
-        return own + [query for programme in self.programmes for query in programme.estimates()]
+        return own + [query for programme in self.bundled for query in programme.estimates()]
 
     def residual_queries(self) -> list[Query]:
         return residual.queries(self.place) if self.place.settings.demography == "table" else []
@@ -115,7 +124,8 @@ class HivModel(Model):
         def predict(values: Values) -> Array:
             epidemic = Epidemic(place, self.programmes, values, groups=groups)
             record = epidemic.run(epidemic.begin(), 0, steps)[1]
-            return jnp.concatenate([jnp.zeros(0), *(read(record, values) for read in readers)])[order]
+            answers = jnp.concatenate([jnp.zeros(0), *(read(record, values) for read in readers)])[order]
+            return unless_faulty(answers, earliest(record.faults))
 
         return predict
 
@@ -126,6 +136,37 @@ class HivModel(Model):
                 f"The years {start} to {start + years - 1} are outside the model. Expected {clock.start} to {clock.end - 1}.",
                 "Correct the start, or change start_year under [settings].",
             )
-        # No parameter depends on where the clock ends, so the same draws serve any horizon.
-        model = self if start + years <= clock.end else HivModel(replace(self.context, horizon=start + years))
+        model = self._reaching(start + years)
         return partial(projection.project, model.place, model.programmes, start, years)
+
+    def faults(
+        self, values: Values, changes: Values, start: int | None, years: int, stop: Stop | None = None
+    ) -> Faults:
+        clock, groups = self.place.clock, self.place.cells.groups
+
+        def too_large(changed: Values, time: float) -> Faults:
+            is_wrong = jnp.isnan(risk_groups.shares({**values, **changed}, groups)).any()
+            return {risk_groups.TOO_LARGE: jnp.where(is_wrong, time, jnp.inf)}
+
+        found = [too_large({}, clock.start)]
+        if start is not None:
+            model = self._reaching(start + years)
+            under = projection.branching(model.place, model.programmes, start, years, values, stop)
+            found += [too_large(changes, start), under(changes)[1]]
+        elif any(map(acts_in_history, self.outside)):
+            epidemic = Epidemic(self.place, self.programmes, values)
+            found.append(epidemic.run(epidemic.begin(), 0, len(clock.middles))[1].faults)
+        return earliest(*found)
+
+    def _first_steps(self, values: Values) -> None:
+        for start in (None, self.place.clock.start):
+            epidemic = Epidemic(self.place, self.programmes, values, start)
+            epidemic.run(epidemic.begin(), 0, 1)
+
+    def _reaching(self, end: int) -> "HivModel":
+        """No parameter depends on where the clock ends, so the same draws serve any horizon."""
+        return self if end <= self.place.clock.end else HivModel(replace(self.context, horizon=end))
+
+
+def _joined(*every: Mapping[str, str]) -> dict[str, str]:
+    return {name: text for one in every for name, text in one.items()}

@@ -30,20 +30,24 @@ class NaturalHistory:
         self.first_stages = Stack(first_stages)
 
     def progress(
-        self, people: People, infected_share: Array, severity: Array | None = None
+        self, people: People, infected_share: Array, severity: Array | None = None, mortality: Array | None = None
     ) -> tuple[People, Array, Array]:
         """Also returns the new infections and the HIV deaths. Leaving the last CD4 stage is death.
 
-        `severity` is that of `treatment.Conditions`.
+        `severity` is that of `treatment.Conditions`, and `mortality` multiplies the death rates.
         """
         *earlier, third, last = self.progressing
         if severity is not None:
             last *= above_floor(self.floor, severity)
+        dying_earlier = self.dying_earlier
+        if mortality is not None:
+            last = jnp.minimum(last * mortality, 1)
+            dying_earlier = None if dying_earlier is None else jnp.minimum(dying_earlier * mortality, 1)
         leaving_stage, deaths = Stack((*earlier, third, last)), people.untreated[-1] * last
         staying = [1 - share for share in leaving_stage]
-        if self.dying_earlier is not None:
-            deaths += people.untreated[-2] * (staying[-2] * self.dying_earlier)
-            staying[-2] *= 1 - self.dying_earlier
+        if dying_earlier is not None:
+            deaths += people.untreated[-2] * (staying[-2] * dying_earlier)
+            staying[-2] *= 1 - dying_earlier
 
         def move_down(group: Stack) -> Stack:
             return group * Stack(staying) + Stack((0.0, *(group * leaving_stage).rows[:-1]))

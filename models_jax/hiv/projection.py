@@ -1,6 +1,6 @@
 """Yearly totals under each strategy. The shared history is simulated once, and the strategies branch from its end."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from operator import itemgetter
 
 import jax
@@ -14,7 +14,7 @@ from models_jax.hiv.epidemic import Carry, Epidemic
 from models_jax.hiv.life_expectancy import life_expectancy, standard_life_expectancy
 from models_jax.hiv.place import Place
 from models_jax.hiv.programmes.interface import Programme
-from models_jax.hiv.record import DISABILITIES, TEST_KINDS, Step, stocks
+from models_jax.hiv.record import DISABILITIES, TEST_KINDS, Faults, Step, earliest, stocks, unless_faulty
 
 _PERSON_YEARS = {
     "life_years": ("adults", "Years lived by adults"),
@@ -46,6 +46,13 @@ QUANTITIES = {
     LIFETIME_YEARS_LOST: "HIV deaths times remaining life expectancy, by the model's own mortality from other causes",
     "standard_years_lost": "HIV deaths times remaining life expectancy in the West level 26 life table",
 }
+UNITS = {
+    **dict.fromkeys([*_PERSON_YEARS, "untreated_years"], "person-years"),
+    **{name: "tests" if "_tests_" in name else "people" for name in _EVENTS},
+    **{name: name for name in ("infections", "diagnoses", "circumcisions")},
+    "hiv_deaths": "deaths",
+    **dict.fromkeys(("life_years_lost", LIFETIME_YEARS_LOST, "standard_years_lost"), "years"),
+}
 OUTCOMES = {
     "infections": "infections",
     "hiv_deaths": "hiv_deaths",
@@ -64,29 +71,44 @@ def project(
     stop: Stop | None = None,
 ) -> dict[str, Array]:
     """Each quantity by (strategy, year)."""
+    under = branching(place, programmes, start, years, values, stop)
+
+    def checked(changed: Values) -> dict[str, Array]:
+        quantities, faults = under(changed)
+        return {name: unless_faulty(series, faults) for name, series in quantities.items()}
+
+    if not changes:
+        return jax.tree.map(lambda series: series[None], checked({}))
+    # A loop runs the very same instructions for each strategy, so that equal strategies agree to the last bit.
+    return jax.lax.map(checked, dict(changes))
+
+
+def branching(
+    place: Place, programmes: Sequence[Programme], start: int, years: int, values: Values, stop: Stop | None
+) -> Callable[[Values], tuple[dict[str, Array], Faults]]:
+    """Simulate the history and the baseline. Returns a function from one strategy's changes to its yearly quantities."""
     first, last = place.clock.steps_until(start), place.clock.steps_until(start + years)
     turn = place.clock.steps_until(start + stop.after) if stop else last
-    baseline = Epidemic(place, programmes, values, start)
-    carry, _ = baseline.run(baseline.begin(), 0, first)
-    solved = baseline.run(carry, first, last)[1].solved
+    history = Epidemic(place, programmes, values)
+    carry, past = history.run(history.begin(), 0, first)
+    baseline = Epidemic(place, programmes, values, start).run(carry, first, last)[1]
+    outputs = [name for programme in programmes for name in programme._declared.outputs]
 
-    def under(changed: Values) -> dict[str, Array]:
-        final, parts = carry, []
+    def under(changed: Values) -> tuple[dict[str, Array], Faults]:
+        final, parts, faults = carry, [], earliest(past.faults, baseline.faults)
         for own, begin, end in [(changed, first, turn), *([(stop.changes, turn, last)] if stop else [])]:
             epidemic = Epidemic(place, programmes, {**values, **own}, start)
-            replayed = jax.tree.map(itemgetter(slice(begin - first, end - first)), solved)
+            replayed = jax.tree.map(itemgetter(slice(begin - first, end - first)), baseline.solved)
             final, record = epidemic.run(final, begin, end, replayed)
-            survival = epidemic.inputs.place.survival[begin:end]
-            parts.append((_totals(epidemic, record, final), record.flows["hiv_deaths"], survival))
+            totals = _totals(epidemic, record, final) | {name: record.tallies[name] for name in outputs}
+            parts.append((totals, record.flows["hiv_deaths"], epidemic.inputs.place.survival[begin:end]))
+            faults = earliest(faults, record.faults)
         by_step, deaths, survival = jax.tree.map(lambda *series: jnp.concatenate(series), *parts)
         by_step |= _years_lost(epidemic, deaths, survival)
         by_step["circumcisions"] = jnp.asarray(place.circumcisions[first:last] * epidemic.step)
-        return {name: series.reshape(years, -1).sum(1) for name, series in by_step.items()}
+        return {name: series.reshape(years, -1).sum(1) for name, series in by_step.items()}, faults
 
-    if not changes:
-        return jax.tree.map(lambda series: series[None], under({}))
-    # A loop runs the very same instructions for each strategy, so that equal strategies agree to the last bit.
-    return jax.lax.map(under, dict(changes))
+    return under
 
 
 def _totals(epidemic: Epidemic, record: Step, final: Carry) -> dict[str, Array]:
@@ -100,7 +122,7 @@ def _totals(epidemic: Epidemic, record: Step, final: Carry) -> dict[str, Array]:
     totals["untreated_years"] = (
         totals["cd4_over_350_years"] + totals["cd4_200_349_years"] + totals["cd4_under_200_years"]
     )
-    return totals | {name: record.tallies[name] for programme in epidemic.programmes for name in programme.quantities}
+    return totals
 
 
 def _years_lost(epidemic: Epidemic, deaths: Array, survival: Array) -> dict[str, Array]:

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import jax.numpy as jnp
 from jax import Array
 
 from models_jax.hiv.compartments import People
@@ -11,6 +12,9 @@ from models_jax.hiv.treatment import Uptake
 TEST_KINDS = ("general", "symptomatic", "antenatal", "confirmatory")
 DISABILITIES = {"art": "on_art", **{name: name for name in ("cd4_over_350", "cd4_200_349", "cd4_under_200")}}
 """Each state that has a disability weight, and its stock."""
+
+Faults = dict[tuple[str, str], Array]
+"""By what is wrong and what to do: the time at which a check fails, or infinity."""
 
 
 class Solved(NamedTuple):
@@ -35,6 +39,7 @@ class Step(NamedTuple):
     solved: Solved
     groups: dict[str, dict[str, Array]]
     """The stocks and flows of each risk group that was asked for."""
+    faults: Faults
 
 
 def stocks(people: People, suppressed: Array) -> dict[str, Array]:
@@ -52,3 +57,17 @@ def stocks(people: People, suppressed: Array) -> dict[str, Array]:
         "cd4_200_349": untreated[2],
         "cd4_under_200": untreated[3],
     }
+
+
+def earliest(*every: Faults) -> Faults:
+    first: Faults = {}
+    for faults in every:
+        first |= {
+            key: jnp.minimum(times.min(initial=jnp.inf), first.get(key, jnp.inf)) for key, times in faults.items()
+        }
+    return first
+
+
+def unless_faulty(numbers: Array, faults: Faults) -> Array:
+    """NaN after any fault. A step caps every share, and so would turn a NaN rate into numbers that look right."""
+    return jnp.where(jnp.isinf(jnp.stack(list(faults.values()))).all(), numbers, jnp.nan) if faults else numbers

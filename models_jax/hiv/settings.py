@@ -22,7 +22,8 @@ class Settings:
     art_start_year: int = 2000
     art_starts: str = "curve"
     demography: str = "table"
-    programmes: tuple[str, ...] = ()
+    programmes: tuple[str | type, ...] = ()
+    """Our own by name, and subclasses of `Programme`."""
     cd4_recovery: bool = True
     art_mortality_by_duration: bool = True
     frequent_interruptions: bool = True
@@ -70,10 +71,10 @@ def read_settings(given: Mapping[str, Any]) -> Settings:
                 )
 
     programmes = given.get("programmes", ())
-    if not isinstance(programmes, list | tuple) or not all(isinstance(name, str) for name in programmes):
+    if not isinstance(programmes, list | tuple) or not all(isinstance(one, str | type) for one in programmes):
         raise ModelError(
-            f"Expected a list of names, found {programmes!r}.",
-            'Write, for example, programmes = ["viral-load"].',
+            f"Expected a list of names or classes, found {programmes!r}.",
+            'Write, for example, programmes = ["viral-load"]. In Python, list a class itself, with no brackets after it.',
             "settings.programmes",
         )
     settings = Settings(**{**given, "programmes": tuple(dict.fromkeys(programmes))})

@@ -20,6 +20,11 @@ _SOURCE = f"Read: {POINT_OF_CARE}, on mortality by viral load"
 _DERIVED = f"Stand-in: {THEMBISA_5}, scaled to all patients. Assumption: the range"
 
 
+def unsuppressed(suppressed: Array) -> Array:
+    """Never quite 0, so that a multiplier of it can also lower a share of 1."""
+    return jnp.maximum(1 - suppressed, np.finfo(float).eps)
+
+
 class Suppression:
     """Two levels, in 2012 and 2018, and a straight line between. If `by_year`, a walk in log odds goes on from there."""
 

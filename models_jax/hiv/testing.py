@@ -66,11 +66,13 @@ class ExtraTests(NamedTuple):
     rates: Rates
     """Everyone whom they find counts as diagnosed."""
     confirmed: Rates
-    """Those that a health worker then confirms. Only these can lead straight to ART, as a general test does."""
+    """Those that a health worker then confirms. These link to ART as a general test does."""
     linked: Rates = NO_TESTS
-    """Any more that lead straight to ART for someone eligible."""
+    """The part of `rates` that leads straight to ART for someone eligible. The epidemic fills this in."""
     displaced: Rates | None = None
     """General tests that the same people would have had, and now do not."""
+    links_at_once: bool = False
+    """They need no confirming, and link as a general test does."""
 
 
 def combined(kinds: Iterable[Rates]) -> Rates:

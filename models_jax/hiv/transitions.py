@@ -36,10 +36,13 @@ class Transitions:
     demography: Demography
     tests: list[ExtraTests]
     """Every kind, each with the part that links at once as its `linked`."""
+    linkage: Array
+    """The share who start ART at once after a general test."""
     eligible: Stack
     conditions: Conditions
     uptake: Uptake
     infected_share: Array
+    untreated_mortality: Array | None
     passing: Passing
 
     def test(self, people: People, without: Rates | None = None) -> Tested:
@@ -55,6 +58,6 @@ class Transitions:
         linking, waiting = self.treatment.candidates(tested.linking, tested.waiting, self.eligible, self.conditions)
         people = self.treatment.start(people, linking, waiting, self.eligible, self.uptake).people
         people, _, untreated_deaths = self.natural_history.progress(
-            people, self.infected_share, self.conditions.severity
+            people, self.infected_share, self.conditions.severity, self.untreated_mortality
         )
         return self.demography.age(people.compartments, self.passing), art_deaths + untreated_deaths

@@ -90,12 +90,16 @@ class Transmission:
         self.acute = cells.spread(values["acute_infectiousness"])
         self.by_stage = Stack(values["stage_infectiousness"])
 
-    def force_of_infection(self, people: People, on_art: Array, transmissibility: Array) -> Array:
-        """The yearly rate of infection, given the infectiousness of people on ART."""
+    def force_of_infection(
+        self, people: People, on_art: Array, transmissibility: Array, infectiousness: Array | None = None
+    ) -> Array:
+        """The yearly rate of infection, given the infectiousness of people `on_art`, and any multiplier of everyone's."""
         load = self.acute * people.acute.total() + (people.untreated * self.by_stage).total() + on_art * people.on_art
         if self.if_diagnosed is not None:
             diagnosed = (people.aware_untreated * self.by_stage).total() + on_art * people.on_art
             load += diagnosed * (self.if_diagnosed - 1)
+        if infectiousness is not None:
+            load *= infectiousness
         cells, offered = self.cells, self.giving * load
         offers = (self.activity * people.everyone).reshape(cells.shape).sum(-1)
         within_group = self.assortativity / jnp.sqrt(offers[:, 0] * offers[:, 1] + TINY)

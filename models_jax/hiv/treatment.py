@@ -57,6 +57,8 @@ class Conditions(NamedTuple):
     """Multiplies their rates of dropout."""
     presenting: Any = 0.0
     """The yearly rate at which illness brings someone who is diagnosed and untreated to ART, by CD4 stage."""
+    returning: Any = 1.0
+    """Multiplies the rate at which dropouts return of themselves."""
 
 
 def relative_mortality(values: Values, suppressed: Array) -> Array:
@@ -94,7 +96,7 @@ class Treatment:
 
     def carry_on(self, people: People, now: Conditions) -> tuple[People, Array, Array]:
         """Move on those who are or have been on ART. Also returns their HIV deaths, and the returns to ART."""
-        returns = people.interrupted * self._shares(now.presenting, besides=self.return_rate)
+        returns = people.interrupted * self._shares(now.presenting, besides=self.return_rate * now.returning)
         arriving, interrupted, deaths, staying = returns, people.interrupted - returns, [], []
         for period, group in enumerate([people.art_first_year, *people.art_later.split(len(CD4_STAGES))]):
             *rates, sickest = self.deaths[period]

@@ -13,7 +13,8 @@ from calib.study.parameters import choose
 from models_jax.declaration import Context
 from models_jax.hiv import BLUEPRINT
 from models_jax.hiv.epidemic import Epidemic
-from models_jax.hiv.programmes.interface import Action, Programme
+from models_jax.hiv.programmes.bundled import BundledEffects, BundledProgramme, Inside
+from models_jax.hiv.programmes.choosing import set_up
 
 
 def table(columns, rows):
@@ -50,11 +51,11 @@ def changed(values, **changes):
     return values | {name: np.full(values[name].shape, value, float) for name, value in changes.items()}
 
 
-class Census(Programme):
+class Census(BundledProgramme):
     """A programme that changes nothing, and reports every compartment in every step."""
 
-    def act(self, state, planned, fixed, values):
-        return Action({"people": state.people.to_array()})
+    def act_in_history(self, state, values):
+        return BundledEffects(tallies={"people": Inside.of(state).people.to_array()})
 
 
 @dataclass
@@ -72,7 +73,7 @@ def simulator(model, example):
     clock, ages = model.place.clock, len(model.place.ages)
 
     def run(values):
-        epidemic = Epidemic(model.place, [*model.programmes, Census(model.place)], values)
+        epidemic = Epidemic(model.place, [*model.programmes, set_up(Census, model.place)], values)
         return epidemic.run(epidemic.begin(), 0, len(clock.middles))
 
     run = unchecked(run, example)
@@ -89,10 +90,38 @@ def simulator(model, example):
     return simulate
 
 
+def check_accounts(history):
+    """Each sex's change over each step, from the events that the step reports."""
+    assert np.isfinite(history.people).all()
+    assert history.people.min() >= 0
+    assert all(series.min() >= 0 for name, series in history.flows.items() if "migrants" not in name)
+
+    everyone, with_hiv = history.people.sum((1, 2)), history.people[:, 2:].sum((1, 2))
+    flows, renewal = history.flows, history.record.solved.renewal
+    entrants, factor = renewal.entrants.reshape(everyone[1:].shape), renewal.migration.reshape(everyone[1:].shape)
+    survivors = (everyone[1:] - entrants) / factor
+    migrants = survivors * (factor - 1)
+    np.testing.assert_allclose(flows["migrants"], migrants, rtol=0, atol=1e-3)
+    change = entrants + migrants - flows["hiv_deaths"] - flows["other_deaths"]
+    np.testing.assert_allclose(np.diff(everyone.sum(-1), axis=0), change.sum(-1), rtol=0, atol=1e-3)
+
+    # Other deaths and migration are blind to HIV, so they fall on people with it in proportion.
+    share = with_hiv[1:] / np.maximum(everyone[1:] - entrants, 1e-30)
+    np.testing.assert_allclose(flows["hiv_migrants"], share * migrants, rtol=0, atol=1e-3)
+    change = flows["infections"] - flows["hiv_deaths"] + share * (migrants - flows["other_deaths"])
+    np.testing.assert_allclose(np.diff(with_hiv.sum(-1), axis=0), change.sum(-1), rtol=0, atol=1e-3)
+
+
 @pytest.fixture(scope="session")
 def make():
     return SimpleNamespace(
-        table=table, population=population, model=build, defaults=defaults, changed=changed, simulator=simulator
+        table=table,
+        population=population,
+        model=build,
+        defaults=defaults,
+        changed=changed,
+        simulator=simulator,
+        check_accounts=check_accounts,
     )
 
 

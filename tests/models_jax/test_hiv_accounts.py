@@ -28,44 +28,22 @@ EXTREMES = [
 ]
 
 
-def check_accounts(history):
-    """Each sex's change over each step, from the events that the step reports."""
-    assert np.isfinite(history.people).all()
-    assert history.people.min() >= 0
-    assert all(series.min() >= 0 for name, series in history.flows.items() if "migrants" not in name)
-
-    everyone, with_hiv = history.people.sum((1, 2)), history.people[:, 2:].sum((1, 2))
-    flows, renewal = history.flows, history.record.solved.renewal
-    entrants, factor = renewal.entrants.reshape(everyone[1:].shape), renewal.migration.reshape(everyone[1:].shape)
-    survivors = (everyone[1:] - entrants) / factor
-    migrants = survivors * (factor - 1)
-    np.testing.assert_allclose(flows["migrants"], migrants, rtol=0, atol=1e-3)
-    change = entrants + migrants - flows["hiv_deaths"] - flows["other_deaths"]
-    np.testing.assert_allclose(np.diff(everyone.sum(-1), axis=0), change.sum(-1), rtol=0, atol=1e-3)
-
-    # Other deaths and migration are blind to HIV, so they fall on people with it in proportion.
-    share = with_hiv[1:] / np.maximum(everyone[1:] - entrants, 1e-30)
-    np.testing.assert_allclose(flows["hiv_migrants"], share * migrants, rtol=0, atol=1e-3)
-    change = flows["infections"] - flows["hiv_deaths"] + share * (migrants - flows["other_deaths"])
-    np.testing.assert_allclose(np.diff(with_hiv.sum(-1), axis=0), change.sum(-1), rtol=0, atol=1e-3)
+def test_people_are_conserved(make, baseline):
+    make.check_accounts(baseline)
 
 
-def test_people_are_conserved(baseline):
-    check_accounts(baseline)
-
-
-def test_people_are_conserved_at_wide_prior_draws(south_africa, simulate):
+def test_people_are_conserved_at_wide_prior_draws(make, south_africa, simulate):
     rng = np.random.default_rng(1)
     priors = {name: choice.prior for name, choice in south_africa.parameters.items() if choice.prior}
     for _ in range(25):
         tails = {name: rng.choice([1e-4, 0.02, 0.5, 0.98, 1 - 1e-4]) for name in priors}
         scalars = {name: prior.quantile(tails[name]) for name, prior in priors.items() if not prior.shape}
-        check_accounts(simulate(**{name: prior.sample(rng, 1)[0] for name, prior in priors.items()} | scalars))
+        make.check_accounts(simulate(**{name: prior.sample(rng, 1)[0] for name, prior in priors.items()} | scalars))
 
 
 @pytest.mark.parametrize("changes", EXTREMES, ids=str)
-def test_people_are_conserved_at_extreme_values(simulate, changes):
-    check_accounts(simulate(**changes))
+def test_people_are_conserved_at_extreme_values(make, simulate, changes):
+    make.check_accounts(simulate(**changes))
 
 
 @pytest.mark.parametrize("share", [0, 1])

@@ -115,3 +115,13 @@ def test_an_observation_of_an_unknown_group_is_refused(make):
     make.model().check(Query("prevalence", 2012, 2013, group="high"))
     with pytest.raises(ModelError, match=r"no risk group 'sex work'\. Use one of: low, high"):
         make.model().check(Query("prevalence", 2012, 2013, group="sex work"))
+
+
+def test_shares_that_leave_less_than_nobody_for_the_first_group_are_a_fault(make):
+    model = make.model(risk_groups=make.table(COLUMNS, UNEVEN))
+    values = make.defaults(model)
+    assert model.checks_itself
+    assert np.isinf(list(model.faults(values, {}, None, 0).values())).all()
+    (((what, _), time),) = model.faults(make.changed(values, medium_risk_share=0.95), {}, None, 0).items()
+    assert "add up to more than 1" in what
+    assert time == 1985

@@ -11,6 +11,7 @@ from models_jax.hiv.cells import Cells
 from models_jax.hiv.compartments import People
 from models_jax.hiv.epidemic import Epidemic
 from models_jax.hiv.grid import Ages
+from models_jax.hiv.programmes.choosing import set_up
 from models_jax.hiv.programmes.partner_services import PartnerServices, naming
 from models_jax.hiv.settings import MECHANISMS
 
@@ -75,12 +76,11 @@ def test_without_transmission_every_death_averted_is_a_partners(compare):
 class EveryoneIsAPartner(PartnerServices):
     """Both versions of its cohort begin as the whole population."""
 
-    def remember(self, state, action, transitions, diagnoses, values):
-        joining = state.people.to_array() * (state.memory.cohorts[0].people.sum() == 0)
-        cohorts = tuple(one._replace(people=one.people + joining) for one in state.memory.cohorts)
-        return super().remember(
-            state._replace(memory=state.memory._replace(cohorts=cohorts)), action, transitions, diagnoses, values
-        )
+    def remember(self, inside, *others):
+        memory = inside.plan.memory
+        joining = inside.people.to_array() * (memory.cohorts[0].people.sum() == 0)
+        memory = memory._replace(cohorts=tuple(one._replace(people=one.people + joining) for one in memory.cohorts))
+        return super().remember(inside._replace(plan=inside.plan._replace(memory=memory)), *others)
 
 
 def test_the_cohort_lives_as_the_epidemic_does_under_every_mechanism(make):
@@ -91,7 +91,7 @@ def test_the_cohort_lives_as_the_epidemic_does_under_every_mechanism(make):
     )
     assert all(getattr(model.place.settings, name) for name in MECHANISMS)
     values = make.changed(make.defaults(model), entry_rate=0, transmission_rate=0)
-    steps, programmes = model.place.clock.steps_until(2022), [EveryoneIsAPartner(model.place)]
+    steps, programmes = model.place.clock.steps_until(2022), [set_up(EveryoneIsAPartner, model.place)]
 
     def run(values, replay=None):
         epidemic = Epidemic(model.place, programmes, values, 2012)
@@ -103,7 +103,7 @@ def test_the_cohort_lives_as_the_epidemic_does_under_every_mechanism(make):
 
     baseline, final, record = unchecked(both, values)(values)
     assert record.solved.severity[-1].max() < 0.5
-    assert final.memories[0].cohorts[0].people == pytest.approx(final.people, rel=1e-9)
+    assert final.memories["EveryoneIsAPartner"].cohorts[0].people == pytest.approx(final.people, rel=1e-9)
     deaths, without = (one.flows["hiv_deaths"].sum(1) for one in (record, baseline))
     assert record.tallies["partner_hiv_deaths"] == pytest.approx(deaths, rel=1e-9)
     # The untested age by the programme's shares, which differ by a trace from the comparator's.

@@ -1,92 +1,201 @@
-"""The programme interface: what a programme sees of the epidemic, and how it may act on it."""
+"""The programme interface: what a programme declares, and when it acts."""
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+import keyword
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
 
-import numpy as np
-from jax import Array
+from models_jax.declaration import REAL, ModelError, Parameter, Values
+from models_jax.hiv.programmes.effects import Effects
+from models_jax.hiv.programmes.state import State
 
-from models_jax.declaration import Allocation, Indicator, Input, Parameter, Query, Values
-from models_jax.hiv.compartments import People
-from models_jax.hiv.place import Place
-from models_jax.hiv.record import Step
-from models_jax.hiv.testing import ExtraTests, Rates
-from models_jax.hiv.transitions import Transitions
-
-Reader = Callable[[Step, Values], Array]
+_ROLES = ("projection", "history", "valuation")
 
 
-class Plan(NamedTuple):
-    """What a programme can work out before the run. All but `fixed` have a leading axis of the clock's steps."""
+@dataclass
+class Declared:
+    """What a programme adds to the model's declaration."""
 
-    steps: Any = None
-    """Handed to `act`, a step at a time."""
-    fixed: Any = None
-    """Handed to `act` whole."""
-    suppression_gain: Array | float = 0.0
-    tests_replaced: Array | None = None
-    """The share of conventional tests that are no longer done. They are taken from general testing."""
-    memory: Any = None
-    """What it carries from step to step, as it is at the start."""
+    name: str
+    groups: tuple[str, ...]
+    parameters: list[Parameter] = field(default_factory=list)
+    outputs: dict[str, str] = field(default_factory=dict)
+    definitions: dict[str, str] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
+    """Of the outputs and definitions."""
+    costs: dict[str, str] = field(default_factory=dict)
 
+    @property
+    def names(self) -> list[str]:
+        """All that a formula can use."""
+        return [*(one.name for one in self.parameters), *self.units]
 
-class State(NamedTuple):
-    """The epidemic at the beginning of a step."""
-
-    people: People
-    general_testing: Rates
-    """For a base rate of 1."""
-    mixing_matrix: Array
-    """How readily two ages pair, by (her age, his age)."""
-    memory: Any = None
-    """The programme's own."""
-
-
-class Action(NamedTuple):
-    tallies: dict[str, Array]
-    """The programme's own counts, as yearly rates."""
-    tests: ExtraTests | None = None
-    notes: Any = None
-    """For `remember`."""
+    def claim(self, name: str) -> None:
+        if not (isinstance(name, str) and name.isascii() and name.isidentifier()) or keyword.iskeyword(name):
+            raise ModelError(f"Expected a name in letters, digits and _, found {name!r}.", "Rename it.")
+        if name in self.names:
+            raise ModelError(f"The programme {self.name} declares '{name}' twice.", "Rename one.")
 
 
 class Programme:
-    """Subclasses say what they add to the model's declaration, and what they do."""
+    """Something that a health service does to the HIV epidemic. Subclass it, and list it under `settings.programmes`.
 
-    inputs: Mapping[str, Input] = {}
-    indicators: Mapping[str, Indicator] = {}
-    parameters: Sequence[Parameter] = ()
-    quantities: Mapping[str, str] = {}
-    definitions: Mapping[str, str] = {}
-    alerts: Mapping[str, str] = {}
-    allocation: Allocation | None = None
+    Write `declare`, for its parameters, outputs and costs, and `act`, for its effects. The model makes the instance,
+    with no arguments. `act` is traced by JAX, so use `jax.numpy` in it, `jnp.where` in place of `if`, and keep nothing
+    on `self` from one step to the next.
 
-    def __init__(self, place: Place) -> None:
-        self.place = place
+    Example:
+        >>> from models_jax.hiv import Effects, Programme, State
+        >>> class Clubs(Programme):
+        ...     def declare(self):
+        ...         self.parameter("club_coverage", 0, within=(0, 1))
+        ...         self.output("club_years", "Person-years in adherence clubs", unit="person-years")
+        ...         self.cost("clubs", "30 * club_years")
+        ...
+        ...     def act(self, state, values):
+        ...         covered = values["club_coverage"]
+        ...         members = covered * state.people("on_art")
+        ...         return Effects(interruption=1 - 0.4 * covered, outputs={"club_years": members})
+        >>> Clubs().act(State.example(), {"club_coverage": 0.5}).interruption
+        0.8
+    """
 
-    def plan(self, values: Values, elapsed: np.ndarray, suppressed: Array) -> Plan:
-        """`elapsed` is each step's whole years since the analysis began: negative before, and throughout a fit.
+    _declared: Declared
 
-        Projection parameters must have no effect where it is negative. `suppressed` is the share of people on ART who
-        are suppressed without any programme, by (step, cell).
+    @property
+    def groups(self) -> tuple[str, ...]:
+        """The names of the study's risk groups, in the order of every array's first axis."""
+        return self._declared.groups
+
+    def declare(self) -> None:
+        """Call `parameter`, `output` and `cost` here. The model calls it once, when a study is read.
+
+        Example:
+            >>> from models_jax.hiv import Programme
+            >>> class Outreach(Programme):
+            ...     def declare(self):
+            ...         self.parameter("outreach_coverage", 0, within=(0, 1), labels=self.groups)
         """
-        return Plan()
 
-    def act(self, state: State, planned: Any, fixed: Any, values: Values) -> Action:
-        return Action({})
+    def act(self, state: State, values: Values) -> Effects:
+        """The programme's effects in one step of an analysis, under every strategy. It is never called before the start.
 
-    def remember(
-        self, state: State, action: Action, transitions: Transitions, diagnoses: Array, values: Values
-    ) -> tuple[Any, dict[str, Array]]:
-        """After a step: the memory for the next, and any more tallies."""
-        return None, {}
+        By default the programme goes on as in `act_in_history`.
 
-    def check(self, query: Query) -> None:
-        """Raise ModelError unless the programme can answer a query about one of its indicators."""
+        Args:
+            state: The epidemic at the beginning of the step.
+            values: This strategy's parameters by name, the model's own included. Those for valuation are left out.
 
-    def estimates(self) -> list[Query]:
-        return []
+        Returns:
+            Its effects, and every output that it declared.
 
-    def reader(self, queries: Sequence[Query], steps: int) -> Reader:
-        """A function that answers queries about one of its indicators, from the record of the first `steps` steps."""
-        raise NotImplementedError
+        Example:
+            >>> import jax.numpy as jnp
+            >>> from models_jax.hiv import Effects, Programme, State
+            >>> class ScaleUp(Programme):
+            ...     def act(self, state, values):
+            ...         return Effects(general_testing=1 + jnp.minimum(state.years_since_start / 3, 1))
+            >>> float(ScaleUp().act(State.example(), {}).general_testing)
+            1.5
+        """
+        return self.act_in_history(state, values)
+
+    def act_in_history(self, state: State, values: Values) -> Effects:
+        """Its effects in the fit, the estimates and the years before an analysis. By default it has none.
+
+        Args:
+            state: The epidemic at the beginning of the step.
+            values: Only the parameters whose role is `history`, so that no analysis can change the fitted past.
+
+        Returns:
+            Its effects. Outputs are counted only in an analysis.
+
+        Example:
+            >>> import jax.numpy as jnp
+            >>> from models_jax.hiv import Effects, Programme, State
+            >>> class Lockdown(Programme):
+            ...     def act_in_history(self, state, values):
+            ...         return Effects(linkage=jnp.where(jnp.floor(state.time) == 2020, 0.7, 1))
+            >>> float(Lockdown().act_in_history(State.example(), {}).linkage)
+            1.0
+        """
+        return Effects()
+
+    def parameter(
+        self,
+        name: str,
+        default: Any = None,
+        *,
+        meaning: str = "",
+        unit: str = "",
+        within: tuple[float, float] = REAL,
+        labels: Sequence[str] = (),
+        source: str = "No source given",
+        role: Literal["projection", "history", "valuation"] = "projection",
+    ) -> None:
+        """Declare a parameter, which a study, an analysis or a strategy can then set.
+
+        Args:
+            name: Its name in `values`, in the study and in formulas.
+            default: A value, or a prior written as in a study. With none, the study must give it.
+            meaning: What it is, in words.
+            unit: Its unit, for tables.
+            within: The least and the most that it can be. A study that goes outside them is refused.
+            labels: With these it is a vector, with one value for each.
+            source: Where the default comes from.
+            role: `projection` acts from the start of an analysis, and the PSA draws it from its prior. `history` also
+                reaches `act_in_history`, and its prior is fitted. `valuation`, such as a price, is for formulas
+                alone, so changing it needs no new simulation.
+
+        Example:
+            >>> from models_jax.hiv import Programme
+            >>> class Vaccine(Programme):
+            ...     def declare(self):
+            ...         self.parameter("vaccine_efficacy", {"family": "beta", "mean": 0.5, "sd": 0.1}, within=(0, 1))
+        """
+        self._declared.claim(name)
+        if role not in _ROLES:
+            raise ModelError(f"There is no role {role!r}, as given for '{name}'.", f"Use one of: {', '.join(_ROLES)}.")
+        meaning = meaning or name.replace("_", " ").capitalize()
+        self._declared.parameters.append(Parameter(name, meaning, unit, within, default, source, role, tuple(labels)))
+
+    def output(self, name: str, meaning: str, *, unit: str) -> None:
+        """Declare something that the programme counts. `act` gives its rate, and formulas get each year's total.
+
+        Args:
+            name: Its name in `Effects.outputs` and in formulas.
+            meaning: What it is, in words.
+            unit: The unit of a year's total, such as `person-years` or `tests`.
+
+        Example:
+            >>> from models_jax.hiv import Programme
+            >>> class Vaccine(Programme):
+            ...     def declare(self):
+            ...         self.output("doses", "Doses of vaccine given", unit="doses")
+        """
+        self._declared.claim(name)
+        self._declared.outputs[name], self._declared.units[name] = meaning, unit
+
+    def cost(self, category: str, formula: str) -> None:
+        """Declare a cost, which every analysis counts beside its own.
+
+        Args:
+            category: Its name in tables. An analysis's own cost of the same name takes its place.
+            formula: One year's cost in the analysis's currency, from outputs, the model's quantities and parameters.
+
+        Example:
+            >>> from models_jax.hiv import Programme
+            >>> class Vaccine(Programme):
+            ...     def declare(self):
+            ...         self.output("doses", "Doses of vaccine given", unit="doses")
+            ...         self.parameter("dose_price", 20, unit="USD a dose", role="valuation")
+            ...         self.cost("vaccine", "doses * dose_price")
+        """
+        if not isinstance(formula, str):
+            what = f"Expected the cost '{category}' as a formula in quotes, found {formula!r}."
+            raise ModelError(what, 'Write, for example, "doses * dose_price".')
+        if category in self._declared.costs:
+            raise ModelError(
+                f"The programme {self._declared.name} declares the cost '{category}' twice.", "Rename one."
+            )
+        self._declared.costs[category] = formula

@@ -8,13 +8,14 @@ The trial's two arms give an odds ratio of suppression, which then acts on whate
 """
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from models_jax.declaration import SHARE, Parameter, Values
-from models_jax.hiv.place import Place
-from models_jax.hiv.programmes.interface import Plan, Programme
+from models_jax.hiv.programmes.bundled import BundledProgramme
+from models_jax.hiv.programmes.effects import Effects
+from models_jax.hiv.programmes.state import State
 from models_jax.hiv.sources import POINT_OF_CARE
+from models_jax.hiv.suppression import unsuppressed
 
 _DIFFERENCE = (-1.0, 1.0)
 
@@ -74,20 +75,17 @@ def gain_at_same_odds_ratio(share: Array, control: Array, treated: Array) -> Arr
     return share * (1 - share) * (treated - control) / jnp.where(whole > 0, whole, 1)
 
 
-class ViralLoadMonitoring(Programme):
-    definitions = DEFINITIONS
+class ViralLoadMonitoring(BundledProgramme):
+    def declare(self) -> None:
+        self.add(*PARAMETERS, *[TRIAL_CONTROL] * self.place.settings.suppression_gain_as_odds)
+        for name, formula in DEFINITIONS.items():
+            self.define(name, formula, unit="person-years")
 
-    def __init__(self, place: Place) -> None:
-        super().__init__(place)
-        self.parameters = (*PARAMETERS, TRIAL_CONTROL) if place.settings.suppression_gain_as_odds else PARAMETERS
-
-    def plan(self, values: Values, elapsed: np.ndarray, suppressed: Array) -> Plan:
-        if elapsed.max() < 0:
-            return Plan()
-        covered = values["point_of_care_coverage"] * (elapsed >= 0)
+    def act(self, state: State, values: Values) -> Effects:
+        usual = state.suppressed
         if self.place.settings.suppression_gain_as_odds:
             control = values[TRIAL_CONTROL.name]
-            gain = gain_at_same_odds_ratio(suppressed, control, jnp.clip(control + values["suppression_gain"], 0, 1))
+            gain = gain_at_same_odds_ratio(usual, control, jnp.clip(control + values["suppression_gain"], 0, 1))
         else:
-            gain = jnp.clip(suppressed + values["suppression_gain"], 0, 1) - suppressed
-        return Plan(suppression_gain=covered[:, None] * gain)
+            gain = jnp.clip(usual + values["suppression_gain"], 0, 1) - usual
+        return Effects(non_suppression=1 - values["point_of_care_coverage"] * gain / unsuppressed(usual))

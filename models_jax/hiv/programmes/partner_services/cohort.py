@@ -18,16 +18,16 @@ _VERSIONS = {
     "partner": "among partners since they were tested",
     "untested_partner": "among partners, had they not been tested",
 }
-QUANTITIES = {
-    "partners_reached": "People tested as a partner for the first time",
+OUTPUTS = {
+    "partners_reached": ("People tested as a partner for the first time", "people"),
     **{
-        f"{version}_{name}": f"{meaning} {whose}"
+        f"{version}_{name}": (f"{meaning} {whose}", unit)
         for version, whose in _VERSIONS.items()
-        for name, meaning in {
-            "hiv_deaths": "HIV deaths",
-            "life_years_lost": "Years lost to HIV deaths",
-            **{f"{state}_years": f"Person-years in the state {state}" for state in DISABILITIES},
-        }.items()
+        for name, meaning, unit in (
+            ("hiv_deaths", "HIV deaths", "deaths"),
+            ("life_years_lost", "Years lost to HIV deaths", "years"),
+            *((f"{state}_years", f"Person-years in the state {state}", "person-years") for state in DISABILITIES),
+        )
     },
 }
 DEFINITIONS = {
@@ -45,7 +45,7 @@ class Cohort(NamedTuple):
 
 
 def follow(
-    cohorts: tuple[Cohort, ...], everyone: People, rates: Rates, linkage: Array, transitions: Transitions, step: float
+    cohorts: tuple[Cohort, ...], everyone: People, rates: Rates, transitions: Transitions, step: float
 ) -> tuple[tuple[Cohort, ...], dict[str, Array]]:
     """Both versions a step later, and their quantities as yearly rates. `rates` are those of the programme's tests."""
     members, untested = (People.from_array(cohort.people) for cohort in cohorts)
@@ -55,7 +55,7 @@ def follow(
     )
 
     certain = Rates(*[1 / step] * len(rates))
-    newly_tested, _, linking = transitions.testing.test(joining, certain, certain.times(linkage))
+    newly_tested, _, linking = transitions.testing.test(joining, certain, certain.times(transitions.linkage))
     tested = transitions.test(members).plus(Tested(newly_tested, linking, joining.diagnosed))
     versions = tested, transitions.test(untested.plus(joining), without=rates)
 

@@ -11,18 +11,18 @@ from models_jax.declaration import Allocation, Indicator, ModelError, Query, Val
 from models_jax.hiv.cells import TINY
 from models_jax.hiv.grid import SEXES
 from models_jax.hiv.indicators import Sums
-from models_jax.hiv.place import Place
 from models_jax.hiv.programmes import seroconcordance
-from models_jax.hiv.programmes.interface import Action, Plan, Programme, Reader, State
+from models_jax.hiv.programmes.bundled import BundledEffects, BundledProgramme, Inside, Plan, Reader
 from models_jax.hiv.programmes.self_testing import channels, parameters, uptake
 from models_jax.hiv.programmes.self_testing.uptake import Supply
+from models_jax.hiv.programmes.state import State
 from models_jax.hiv.record import Step
 from models_jax.hiv.testing import ExtraTests
 
 YIELD = "self_test_yield"
 
 
-class SelfTesting(Programme):
+class SelfTesting(BundledProgramme):
     inputs = channels.INPUTS | seroconcordance.INPUTS
     indicators = {YIELD: Indicator("Share of used self-tests that are positive", "share", "probit_normal")}
     indicators |= seroconcordance.INDICATORS
@@ -30,49 +30,52 @@ class SelfTesting(Programme):
         "kits_unplaced": "kits are above a channel's cap. They are not handed out, cost nothing and replace no tests"
     }
 
-    def __init__(self, place: Place) -> None:
-        super().__init__(place)
+    def declare(self) -> None:
+        place = self.place
         self.channels = channels.read_channels(place.inputs, place.ages, place.clock)
         names = self.channels.names
-        self.parameters = [
+        self.add(
             *parameters.declare(self.channels),
             *([parameters.displacement(self.channels)] if place.settings.clinic_kits_displace_tests else []),
             *seroconcordance.parameters(seroconcordance.INDICATOR in place.observed),
-        ]
-        self.quantities = {
-            "kits": "Self-test kits handed out",
-            "kits_used": "Self-test kits used",
-            "kits_wasted": "Self-test kits handed out and not used",
-            "kits_unplaced": "Self-test kits planned beyond a channel's cap",
-            "self_tests_positive": "Self-tests with a positive result",
-            **{f"kits_through_{name}": f"Self-test kits handed out through {name}" for name in names},
-        }
-        self.definitions = {"self_test_cost": " + ".join(f"kits_through_{name} * kit_cost_{name}" for name in names)}
+        )
+        self.output("kits", "Self-test kits handed out", unit="kits")
+        self.output("kits_used", "Self-test kits used", unit="kits")
+        self.output("kits_wasted", "Self-test kits handed out and not used", unit="kits")
+        self.output("kits_unplaced", "Self-test kits planned beyond a channel's cap", unit="kits")
+        self.output("self_tests_positive", "Self-tests with a positive result", unit="tests")
+        for name in names:
+            self.output(f"kits_through_{name}", f"Self-test kits handed out through {name}", unit="kits")
+        cost = " + ".join(f"kits_through_{name} * kit_cost_{name}" for name in names)
+        self.define("self_test_cost", cost, unit="money")
         costs = tuple(f"kit_cost_{name}" for name in names)
         self.allocation = Allocation("self_test_mix", "self_test_kits", "kits", costs, self._first_year_limits)
 
     def _first_year_limits(self, values: Values) -> np.ndarray:
         return self.channels.cap / max(float(values["self_test_growth"]), 1)
 
-    def plan(self, values: Values, elapsed: np.ndarray, suppressed: Array) -> Plan:
-        past, births = self.channels.past_kits, self.place.fertility.reshape(len(elapsed), -1)
+    def plan(self, values: Values, elapsed: np.ndarray | None) -> Plan:
+        past = self.channels.past_kits
+        births = jnp.asarray(self.place.fertility.reshape(len(past), -1))
         fixed = uptake.offer(self.channels, self.place.ages, self.place.testing_rates, values)
-        if elapsed.max() < 0:
-            return Plan(Supply(jnp.asarray(past), jnp.zeros(len(past)), jnp.asarray(births)), fixed)
-        begun = elapsed >= 0
+        if elapsed is None:
+            # Testing then follows counts or a fitted curve, which already lack any displaced tests.
+            return Plan(Supply(jnp.asarray(past), jnp.zeros(len(past)), births), fixed)
         risen = jnp.minimum(np.maximum(elapsed, 0) / values["self_test_rise_years"], 1)
-        total = begun * values["self_test_kits"] * (1 + (values["self_test_growth"] - 1) * risen)
+        total = values["self_test_kits"] * (1 + (values["self_test_growth"] - 1) * risen)
         wanted = total[:, None] * values["self_test_mix"]
         placed = jnp.minimum(wanted, self.channels.cap)
-        supply = Supply(jnp.where(begun[:, None], placed, past), (wanted - placed).sum(1), jnp.asarray(births))
+        replaced = values["tests_replaced"] * risen * placed.sum(1) / (total + TINY)
+        supply = Supply(placed, (wanted - placed).sum(1), births, replaced=replaced)
         if self.place.settings.clinic_kits_displace_tests:
-            # Before an analysis, testing follows counts or a fitted curve, which already lack any displaced tests.
-            supply = supply._replace(displacing=begun[:, None] * values["self_test_displacement"])
-        return Plan(supply, fixed, tests_replaced=values["tests_replaced"] * risen * placed.sum(1) / (total + TINY))
+            supply = supply._replace(displacing=jnp.broadcast_to(values["self_test_displacement"], past.shape))
+        return Plan(supply, fixed)
 
-    def act(self, state: State, planned: Supply, fixed: uptake.Offer, values: Values) -> Action:
-        cells = self.place.cells
-        groups, general = uptake.by_group(cells, state.people, state.general_testing)
+    def act_in_history(self, state: State, values: Values) -> BundledEffects:
+        """An analysis differs only in its plan."""
+        inside, cells = Inside.of(state), self.place.cells
+        planned, fixed, _ = inside.plan
+        groups, general = uptake.by_group(cells, inside.people, inside.general_testing)
 
         def with_kits() -> uptake.Use:
             return uptake.use(self.channels, self.place.ages, fixed, planned, groups, general, values)
@@ -80,19 +83,22 @@ class SelfTesting(Programme):
         # Most steps of a fit come before the first kit.
         without = jax.tree.map(jnp.zeros_like, jax.eval_shape(with_kits))
         use = jax.lax.cond(planned.kits.sum() > 0, jax.checkpoint(with_kits, prevent_cse=False), lambda: without)
-        tallies = {
+        outputs = {
             "kits": planned.kits.sum(),
             "kits_used": use.results.sum(),
             "kits_wasted": planned.kits.sum() - use.results.sum(),
             "kits_unplaced": planned.unplaced,
             "self_tests_positive": use.results[1].sum(),
             **{f"kits_through_{name}": kits for name, kits in zip(self.channels.names, planned.kits, strict=True)},
-            "self_test_results": use.results,
-            "self_test_uptake": use.uptake,
         }
         confirmed = uptake.as_rates(cells, use.confirmed)._replace(first_negative=0.0, repeat_negative=0.0)
         displaced = None if use.displaced is None else uptake.as_rates(cells, use.displaced)
-        return Action(tallies, ExtraTests(uptake.as_rates(cells, use.rates), confirmed, displaced=displaced))
+        return BundledEffects(
+            outputs=outputs,
+            tests=ExtraTests(uptake.as_rates(cells, use.rates), confirmed, displaced=displaced),
+            tests_replaced=planned.replaced,
+            tallies={"self_test_results": use.results, "self_test_uptake": use.uptake},
+        )
 
     def check(self, query: Query) -> None:
         if query.indicator == seroconcordance.INDICATOR:

@@ -29,6 +29,8 @@ class Supply(NamedTuple):
     """The fertility rate, by cell."""
     displacing: Array | None = None
     """The share of used kits that displace a general test, by channel."""
+    replaced: Array | None = None
+    """The share of conventional tests that are no longer done."""
 
 
 class Offer(NamedTuple):
