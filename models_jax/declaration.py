@@ -237,6 +237,10 @@ class Model:
     def check(self, query: Query) -> None:
         """Raise ModelError unless the model can answer the query."""
 
+    def observable(self) -> "Model":
+        """The model to simulate and look at: itself, or if it declares no indicator, one that shows its states."""
+        return self
+
     def estimates(self) -> list[Query]:
         """The queries that make up a run's table of estimates."""
         raise NotImplementedError

@@ -13,6 +13,7 @@ from calib.inference.predictive import Predictions
 from calib.inference.sample import Sample
 from calib.readers import Observation
 from calib.study.loading import Study
+from models_jax.clock import YEARS, Clock
 from models_jax.declaration import Query
 
 PRIOR_DRAWS = 2000
@@ -28,7 +29,7 @@ def official_row(row: Observation) -> dict[str, Any]:
     if row.value is not None and row.se and lower is None and upper is None:
         reach = NormalDist().inv_cdf(INTERVAL[1]) * row.se
         lower, upper = max(row.value - reach, 0.0), row.value + reach
-    labels = {name: getattr(row, name) for name in ("indicator", "year", "sex", "age")}
+    labels = {"indicator": row.indicator, row.time_column: row.year, "sex": row.sex, "age": row.age}
     return labels | {"value": row.value, "lower": lower, "upper": upper, "source": row.source, "group": row.group}
 
 
@@ -80,7 +81,7 @@ def fit_table(study: Study, predictions: Predictions) -> pd.DataFrame:
     rows = study.likelihood.observations
     table = pd.DataFrame(
         {name: [getattr(row, name) for row in rows] for name in ("indicator", "year", "sex", "age", "group", "use")}
-    )
+    ).rename(columns={"year": study.model.clock.column})
     stated = study.likelihood.stated()
     table["observed"] = stated[:, 0]
     table["mean"] = predictions.expected.mean((0, 1))
@@ -92,11 +93,12 @@ def fit_table(study: Study, predictions: Predictions) -> pd.DataFrame:
     return table
 
 
-def estimates_table(predictions: Predictions) -> pd.DataFrame:
+def estimates_table(predictions: Predictions, clock: Clock = YEARS) -> pd.DataFrame:
     labels = [
-        (query.indicator, int(query.start), query.sex, age_label(query)) for query in predictions.estimate_queries
+        (query.indicator, clock.label(int(query.start)), query.sex, age_label(query))
+        for query in predictions.estimate_queries
     ]
-    table = pd.DataFrame(labels, columns=["indicator", "year", "sex", "age"])
+    table = pd.DataFrame(labels, columns=["indicator", clock.column, "sex", "age"])
     table["mean"] = predictions.estimates.mean(0)
     table["median"], table["lower"], table["upper"] = np.quantile(predictions.estimates, (0.5, *INTERVAL), axis=0)
     return table

@@ -92,8 +92,8 @@ def _failures(analysis: Analysis, inputs: Inputs, model: Model, is_sound: np.nda
 def _cause(analysis: Analysis, inputs: Inputs, model: Model, row: int, strategy: int) -> tuple[str, str]:
     values = {name: draws[row] for name, draws in inputs.baseline.items()}
     changes = {name: draws[row, strategy] for name, draws in inputs.changed.items()}
-    spec, later = analysis.spec, {name: draws[row] for name, draws in inputs.afterwards.items()}
-    stop = Stop(spec.years, later) if spec.follow_up_years else None
-    found = first_fault(model, values, changes, spec.start, analysis.horizon, stop)
+    later = {name: draws[row] for name, draws in inputs.afterwards.items()}
+    stop = Stop(analysis.length, later) if analysis.follow_up else None
+    found = first_fault(model, values, changes, analysis.start, analysis.horizon, stop)
     what, advice = found or ("It gives no number.", "Look for a prior that is too wide.")
     return f"Under {list(analysis.strategies)[strategy]}{f', in draw {row}' * (inputs.count > 1)}: {what}", advice

@@ -16,7 +16,13 @@ def value_of_surveys(evaluation: Evaluation, draws: economics.Draws, seed: int) 
     """A survey of an indicator measures the model's value for it in each draw, and so informs every parameter behind it."""
     spec = evaluation.analysis.spec
     of_indicators = {title: survey for title, survey in spec.surveys.items() if survey.indicator}
-    truths = dict(zip(of_indicators, _predicted(evaluation, [*map(query_of, of_indicators.values())]), strict=True))
+    truths = dict(
+        zip(
+            of_indicators,
+            _predicted(evaluation, [query_of(one, evaluation.analysis.model.clock) for one in of_indicators.values()]),
+            strict=True,
+        )
+    )
 
     results = []
     for title, survey in spec.surveys.items():

@@ -68,7 +68,7 @@ class Simulator:
             source = self._simulate(whole, inputs, blocks, label)
             if store and later:
                 source = _written(source, store, later, whole, blocks, _rest_from(analysis))
-            source = (analysis.model.shortened(block, analysis.spec.start, analysis.horizon) for block in source)
+            source = (analysis.model.shortened(block, analysis.start, analysis.horizon) for block in source)
             source = _written(source, store, key, analysis, blocks) if store else source
         held = []
         if fits := _draw_bytes(analysis) * inputs.count <= HELD_BYTES:
@@ -92,8 +92,8 @@ class Simulator:
 
     def _digest(self, analysis: Analysis, inputs: Inputs) -> str:
         """It covers the names of the series too, so that a file which lacks one is never taken."""
-        (_, *by_draw), spec = arguments_with_follow_up(analysis, inputs), analysis.spec
-        about = (VERSION, self._study.fit_hash, spec.start, spec.years, spec.follow_up_years, inputs.count)
+        _, *by_draw = arguments_with_follow_up(analysis, inputs)
+        about = (VERSION, self._study.fit_hash, analysis.start, analysis.length, analysis.follow_up, inputs.count)
         digest = hashlib.sha256(repr((about, list(analysis.strategies), list(_meanings(analysis, True)))).encode())
         for group in by_draw:
             digest.update(repr(sorted(group)).encode())
@@ -109,7 +109,7 @@ class Simulator:
             del self._held[next(iter(self._held))]
 
     def _simulate(self, analysis: Analysis, inputs: Inputs, blocks: list[slice], label: str) -> Iterator[Arrays]:
-        spec, strategies = analysis.spec, len(analysis.strategies)
+        strategies = len(analysis.strategies)
         fixed, *by_draw = arguments_with_follow_up(analysis, inputs)
 
         def arguments(row: int) -> list[Arrays]:
@@ -129,9 +129,9 @@ class Simulator:
 
         with self.progress.stage("psa", f"{label}: simulating {strategies} strategies", inputs.count) as count_one:
             signature = (
-                spec.start,
-                spec.years,
-                spec.follow_up_years,
+                analysis.start,
+                analysis.length,
+                analysis.follow_up,
                 strategies,
                 *(tuple(sorted(one)) for one in by_draw),
             )
@@ -154,7 +154,7 @@ def _written(
     coordinates = {
         "draw": np.arange(blocks[-1].stop),
         "strategy": np.array(list(analysis.strategies), object),
-        "year": analysis.spec.start + analysis.timeline.times[first:],
+        "year" if analysis.model.clock.is_yearly else "time": analysis.start + analysis.timeline.elapsed[first:],
     }
     is_later = first is not None
     with store.writing(key, is_later, coordinates, _meanings(analysis, is_later), blocks[0].stop) as write:
@@ -173,10 +173,10 @@ def compiled_for(
 
 def projector(analysis: Analysis) -> Callable[[Values, Values, Values], dict[str, Any]]:
     """The model's, over the whole horizon. Its third argument is what changes during any follow-up."""
-    project = analysis.model.projector(analysis.spec.start, analysis.horizon)
-    if not analysis.spec.follow_up_years:
+    project = analysis.model.projector(analysis.start, analysis.horizon)
+    if not analysis.follow_up:
         return lambda values, changes, later: project(values, changes)
-    return lambda values, changes, later: project(values, changes, Stop(analysis.spec.years, later))
+    return lambda values, changes, later: project(values, changes, Stop(analysis.length, later))
 
 
 def model_arguments(analysis: Analysis, inputs: Inputs) -> tuple[Arrays, Arrays, Arrays]:

@@ -16,6 +16,7 @@ from calib.psa.valuing import Valuation
 from calib.study.analyses import Analysis
 from calib.study.formulas import Formula
 from calib.study.surveys import uncertain_names
+from calib.study.timing import IN_UNITS, IN_YEARS
 
 _COLUMNS = ["strategy", "outcome", "mean", "lower", "upper"]
 
@@ -50,7 +51,8 @@ def main_tables(evaluation: Evaluation, seed: int, warnings: list[str]) -> dict[
         surveys = value_of_surveys(evaluation, sample, seed)
         tables["cea.json"] = summary | {"surveys": surveys, "warnings": warnings}
 
-        years = range(spec.start, spec.start + min(spec.budget_years, analysis.horizon))
+        first = analysis.start if analysis.model.clock.is_yearly else 1
+        years = range(first, first + min(spec.budget_years, analysis.timeline.years[-1] + 1))
         costs = evaluation.valuation.yearly_costs
         budget = economics.budget_impact(costs, analysis.strategies, years, comparator=analysis.comparator)
         tables["budget.csv"] = pd.DataFrame(budget)
@@ -82,9 +84,14 @@ def description(
     def plain(change: np.ndarray | Formula) -> Any:
         return change.text if isinstance(change, Formula) else change.tolist()
 
+    clock, unit = model.clock, str(horizons.table.columns[0])
+    unused = IN_UNITS if clock.is_yearly else IN_YEARS
+    lasts = {"last": analysis.horizon, "last_running": analysis.length}
     return {
         "name": analysis.name,
-        **analysis.spec.model_dump(exclude={"parameters", "strategies", "costs", "outcomes"}),
+        **analysis.spec.model_dump(exclude={"parameters", "strategies", "costs", "outcomes", *unused}),
+        "start": clock.label(analysis.start),
+        **{key: clock.label(analysis.start + length - 1) for key, length in lasts.items()},
         "comparator": analysis.comparator,
         "strategies": {
             name: {key: plain(one) for key, one in own.items()} for name, own in analysis.strategies.items()
@@ -93,7 +100,7 @@ def description(
         "outcomes": {name: formula.text for name, formula in analysis.outcomes.items()},
         "quantities": dict(model.quantities),
         "population": model.population,
-        "horizons": {"years": int(max(horizons.table["years"], default=0)), "note": horizons.note},
+        "horizons": {unit: int(max(horizons.table[unit], default=0)), "note": horizons.note},
         "failed_draws": evaluation.failed,
         "parameters": [choice.record() for choice in analysis.parameters.values() if choice.declared.role != "history"],
         "overrides": {

@@ -53,7 +53,7 @@ def _value_block(
             failed[formula] += int((~np.isfinite(amounts)).any((1, 2)).sum())
         return amounts
 
-    firsts = np.searchsorted(analysis.timeline.years, np.arange(analysis.horizon))
+    firsts = np.searchsorted(analysis.timeline.years, np.unique(analysis.timeline.years))
     with np.errstate(invalid="ignore"):
         return totals(analysis, yearly), {
             name: np.add.reduceat(yearly(one, ""), firsts, axis=-1)[..., : analysis.spec.budget_years].copy()

@@ -13,9 +13,10 @@ from calib.readers.labels import Span, parse_age
 from calib.readers.numbers import is_missing
 from calib.readers.problems import Problems, quoted
 from calib.readers.reshaping import reshaped
-from calib.readers.rows import Row, check_header, year_remark_notes
+from calib.readers.rows import Row, check_header, time_column, year_remark_notes
 from calib.readers.table import Table, TableOptions, read_table
 from calib.readers.text import as_name, folded, free_text
+from calib.readers.times import Clock, time_columns
 
 _ALWAYS_ALLOWED = ("source", "status", *FREE_TEXT_COLUMNS)
 _EVERY_AGE = Span("", 0.0, math.inf)
@@ -37,24 +38,47 @@ def read_input(
     optional: Sequence[str] = (),
     shares: Collection[str] = (),
     options: TableOptions | None = None,
+    clock: Clock | None = None,
 ) -> tuple[dict[str, np.ndarray], list[str]]:
-    """A table's columns, in the order of its rows, and notes on how it was read.
+    """Read a model's input table. Bad input raises `calib.InputError`.
 
-    `year` is a float, `sex` is female, male or both, and `age` becomes `age_from` and the exclusive `age_to`.
-    Other keys are lower-case text. Values are at least 0, `shares` at most 1, and `optional` ones NaN where
-    not given. `where` and `source` are added.
+    Args:
+        path: A CSV, TSV or Excel file.
+        keys: The columns that identify a row. `year` is a float, `sex` is female, male or both, and `age` becomes
+            `age_from` and the exclusive `age_to`. Others are lower-case text.
+        values: The columns of numbers, which are at least 0.
+        optional: Those that may be empty or absent, and are then NaN.
+        shares: Those that are at most 1.
+        options: How the file was saved, where it cannot say so itself.
+        clock: That of a model in months, weeks or days. A key `time` or `date` is then a float in model time.
+
+    Returns:
+        The columns, in the order of the rows, with `where` and `source` added; and notes on how they were read.
+
+    Example:
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     _ = (file := Path(folder, "people.csv")).write_text("age,people\\n0-14,300\\n15+,700")
+        ...     columns, notes = read_input(file, keys=["age"], values=["people"])
+        >>> columns["age_from"].tolist()
+        [0.0, 15.0]
     """
     problems = Problems(Path(path).name)
     amounts: dict[str, list[float]] = {name: [] for name in (*values, *optional)}
-    table = read_table(path, options, expect=[*keys, *amounts], problems=problems)
-    table = reshaped(table, [*keys, *amounts, *_ALWAYS_ALLOWED], values[0])
+    timed = next(
+        (key for key in keys if key in (("time", "date") if "time" in time_columns(clock) else ("year",))), None
+    )
+    known = [*keys, *amounts, *(time_columns(clock) if timed else ())]
+    table = reshaped(read_table(path, options, expect=known, problems=problems), [*known, *_ALWAYS_ALLOWED], values[0])
+    when = timed and time_column(table, clock, problems, {*keys, *amounts} - {timed})
+    keys = [when if when and key == timed else key for key in keys]
     required = [*keys, *(name for name in values if name not in optional)]
     check_header(table, required, [*optional, *_ALWAYS_ALLOWED], problems)
 
     places, sources = [], []
     for index in range(len(table)):
         row = Row(table, index, problems)
-        if place := _read_place(row, keys):
+        if place := _read_place(row, keys, when, clock):
             places.append(place)
         for name, column in amounts.items():
             column.append(_read_amount(row, as_name(name), name in optional, name in shares))
@@ -63,6 +87,8 @@ def read_input(
     problems.raise_if_any()
 
     columns = {key: np.array([place.labels[key] for place in places]) for key in keys if key != "age"}
+    if timed and when:
+        columns[timed] = columns.pop(when)
     if "age" in keys:
         columns["age_from"] = np.array([place.age.start for place in places])
         columns["age_to"] = np.array([place.age.end for place in places])
@@ -73,20 +99,23 @@ def read_input(
     return columns, [*table.notes, *(year_remark_notes(table, range(len(table))) if "year" in keys else [])]
 
 
-def _read_place(row: Row, keys: Sequence[str]) -> _Place | None:
-    labels = {key: label for key in keys if key != "age" and (label := _read_label(row, key)) is not None}
+def _read_place(row: Row, keys: Sequence[str], when: str | None, clock: Clock | None) -> _Place | None:
+    read = {key: _read_time(row, key, clock) if key == when else _read_label(row, key) for key in keys if key != "age"}
+    labels = {key: label for key, label in read.items() if label is not None}
     age = row.parse("age", parse_age) if "age" in keys else _EVERY_AGE
     return None if row.failed or age is None else _Place(row.index, age, labels)
 
 
-def _read_label(row: Row, key: str) -> float | str | None:
+def _read_time(row: Row, column: str, clock: Clock | None) -> float | None:
+    span, unit = row.time(column, clock), clock.unit if clock else "year"
+    if span and span.end - span.start > 1:
+        row.report(column, f"Expected one {unit}, but found the period {span.label}.", f"Give each {unit} its own row.")
+    return span.start if span else None
+
+
+def _read_label(row: Row, key: str) -> str | None:
     if key == "sex":
         return row.sex()
-    if key == "year":
-        year = row.year()
-        if year and year.end - year.start > 1:
-            row.report(key, f"Expected one year, but found the period {year.label}.", "Give each year its own row.")
-        return year.start if year else None
     label = folded(free_text(row.text(as_name(key))))
     if not label:
         row.report(as_name(key), f"Expected a {key}, but found an empty cell.", "Fill it in, or delete the row.")

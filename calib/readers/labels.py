@@ -15,7 +15,7 @@ SEXES = {
     **dict.fromkeys(["both", "both sexes", "all", "all sexes", "total", "persons"], "both"),
 }
 
-_DASHES = re.compile(r" ?(?:--|[-\u2010-\u2015\u2212]|(?<![a-z])to(?![a-z])) ?")
+DASHES = re.compile(r" ?(?:--|[-\u2010-\u2015\u2212]|(?<![a-z])to(?![a-z])) ?")
 _MONTH = (
     r"\b(jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?|oct(ober)?"
     r"|nov(ember)?|dec(ember)?)\b"
@@ -44,7 +44,7 @@ def parse_year(cell: str) -> Span:
     # A remark such as "(Jan-Jun)" changes the meaning, so it stays, and the cell is refused.
     if (remark := _YEAR_REMARK.search(text)) and not _PART_OF_YEAR.search(remark[1]):
         text = text[: remark.start()]
-    text = _DASHES.sub("-", text)
+    text = DASHES.sub("-", text)
     # A format meant for counts writes 2,012, which can be no other year.
     text = re.sub(r"^([12])[,.' ](?=\d{3}(?!\d))", r"\1", text)
     if re.fullmatch(r"\d{4}([.,]\d*)?", text):
@@ -71,7 +71,7 @@ def parse_year(cell: str) -> Span:
 def parse_age(cell: str) -> Span:
     """An age band in completed years: 15-49 covers 15 up to, but not including, 50."""
     text = re.sub(r"^age[ds]?:? ?| ?(?<![a-z])(years?|yrs?|y)( old)?\b", "", folded(cell))
-    limits = _age_limits(_DASHES.sub("-", text).strip())
+    limits = _age_limits(DASHES.sub("-", text).strip())
     if limits is None and (_DATE.search(text) or re.fullmatch(r"\d{5}", text)):
         raise CellError(
             f"Expected an age band, but found the date {quoted(cell)}: Excel turns bands such as 10-14 into dates.",

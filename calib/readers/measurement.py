@@ -1,5 +1,6 @@
 """The numbers of one observation: their unit, their range, and whether they agree with each other."""
 
+import re
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -13,15 +14,12 @@ LARGEST_UNLABELLED_RATE = 0.2
 
 _IN_THE_UNIT = ("value", "lower", "upper", "se")
 _FRACTIONS = {"proportion": 0, "fraction": 0, "percent": -2, "per cent": -2, "percentage": -2, "pct": -2, "%": -2}
-_PER_PERSON_YEARS = {
-    f"per {size}{people}": power
-    for size, power in (("100", -2), ("1000", -3), ("1,000", -3), ("100000", -5), ("100,000", -5))
-    for people in ("", " py", " person-years", " person years")
-}
+_PER_SO_MANY = {"per 100": -2, "per 1000": -3, "per 1,000": -3, "per 100000": -5, "per 100,000": -5}
+_PERSON_TIME = re.compile(r"(?:(?P<size>per [\d,]+)|per) (?:py|person[- ](?P<unit>year|month|week|day)s?)")
 # For each kind of indicator, its units and the power of ten that removes each.
 _UNITS = {
     "share": _FRACTIONS,
-    "rate": {**_FRACTIONS, "per person-year": 0, **_PER_PERSON_YEARS},
+    "rate": {**_FRACTIONS, **_PER_SO_MANY},
     "count": {"count": 0, "number": 0},
     "ratio": {"ratio": 0},
 }
@@ -44,7 +42,7 @@ class Measurement(NamedTuple):
     events: float | None
 
 
-def read_measurement(row: Row, kind: str | None) -> Measurement | None:
+def read_measurement(row: Row, kind: str | None, time_unit: str = "year") -> Measurement | None:
     """The row's numbers, or None once their problems are reported. With no kind, only their form is checked."""
     cells = {
         name: row.number(name, is_count=kind == "count" or name not in _IN_THE_UNIT)
@@ -55,13 +53,23 @@ def read_measurement(row: Row, kind: str | None) -> Measurement | None:
     if kind is None:
         return None
     unit = "" if is_missing(row.text("unit")) else folded(row.text("unit"))
+    if kind == "rate" and (person_time := _PERSON_TIME.fullmatch(unit)):
+        if (person_time["unit"] or "year") != time_unit:
+            what = f"The model's rates are per person-{time_unit}, but the unit is {quoted(row.text('unit'))}."
+            row.report("unit", what, f"Convert the row's numbers to person-{time_unit}s, and any n too.")
+            return None
+        unit = person_time["size"] or "proportion"
     if unit and unit not in _UNITS[kind]:
         row.report("unit", f"The unit {quoted(row.text('unit'))} does not suit a {kind}.", f"Use {_UNIT_ADVICE[kind]}.")
         return None
     power = _UNITS[kind].get(unit, 0)
     amounts = {name: number.scaled(power if name in _IN_THE_UNIT else 0) for name, number in written.items()}
     valid = [_check_cell(row, name, number, amounts[name], kind, power) for name, number in written.items()]
-    if len(written) < len(cells) or not all(valid) or not (unit or _is_clear_without_unit(row, written, kind)):
+    if (
+        len(written) < len(cells)
+        or not all(valid)
+        or not (unit or _is_clear_without_unit(row, written, kind, time_unit))
+    ):
         return None
 
     if "value" in written and written["value"].bound:
@@ -103,7 +111,7 @@ def _check_cell(row: Row, name: str, number: Number, amount: float, kind: str, p
     return False
 
 
-def _is_clear_without_unit(row: Row, written: dict[str, Number], kind: str) -> bool:
+def _is_clear_without_unit(row: Row, written: dict[str, Number], kind: str, time_unit: str) -> bool:
     scaled = {name: number for name, number in written.items() if name in _IN_THE_UNIT}
     bare = {name: number.amount for name, number in scaled.items() if not number.is_percent and number.amount}
     if bare and any(number.is_percent for number in scaled.values()):
@@ -120,7 +128,7 @@ def _is_clear_without_unit(row: Row, written: dict[str, Number], kind: str) -> b
         if bare.get(name, 0) > LARGEST_UNLABELLED_RATE:
             row.report(
                 name,
-                f"A rate of {quoted(row.text(name))} with no unit could be per 1, per 100 or per 1,000 person-years.",
+                f"A rate of {quoted(row.text(name))} with no unit could be per 1, per 100 or per 1,000 person-{time_unit}s.",
                 "Set unit = proportion, unit = percent or unit = per 1000 in a 'unit' column.",
             )
             return False

@@ -14,9 +14,10 @@ from calib.readers.measurement import read_measurement
 from calib.readers.numbers import WITHHELD, is_missing, reads_either_way
 from calib.readers.problems import MAX_LISTED, CellError, Problems, quoted, refusal
 from calib.readers.reshaping import reshaped
-from calib.readers.rows import Row, check_header, year_remark_notes
+from calib.readers.rows import Row, check_header, time_column, year_remark_notes
 from calib.readers.table import TableOptions, read_table
 from calib.readers.text import as_name, folded, free_text, guard_formula
+from calib.readers.times import Clock, time_columns
 
 COLUMNS = (
     *("indicator", "year", "sex", "age", "group"),
@@ -30,8 +31,8 @@ class Observation:
     """One row, with shares and rates as proportions. Rows that say the same are equal, wherever they were read."""
 
     indicator: str
-    year: str  # "2012", "2012.75" or "2017-2020"
-    start: float
+    year: str  # "2012", "2012.75" or "2017-2020"; or likewise a time or a date, as `time_column` says.
+    start: float  # In model time.
     end: float  # Exclusive; equal to `start` for an instant.
     sex: str  # "female", "male" or "both"
     age: str  # "15-49", "50+", or "" for all adults
@@ -49,19 +50,39 @@ class Observation:
     where: str = field(compare=False)
     # "proportion" or "count". It is kept for writing, since a high rate with no unit would not read back.
     unit: str = field(default="", compare=False)
+    time_column: str = "year"
 
 
 def read_observations(
-    path: Path, indicators: Mapping[str, str], options: TableOptions | None = None
+    path: Path, indicators: Mapping[str, str], options: TableOptions | None = None, *, clock: Clock | None = None
 ) -> tuple[list[Observation], list[str]]:
-    """The rows of a file, and notes on how they were read. `indicators` maps names to share, rate or count."""
+    """Read a table of observations. Bad input raises `calib.InputError`.
+
+    Args:
+        path: A CSV, TSV or Excel file.
+        indicators: The kind of each that may be named: `share`, `rate`, `count` or `ratio`.
+        options: How the file was saved, where it cannot say so itself.
+        clock: That of a model in months, weeks or days, whose rows have a `time` or a `date`. By default, years.
+
+    Returns:
+        The rows, with shares and rates as proportions; and notes on how they were read.
+
+    Example:
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     _ = (file := Path(folder, "rows.csv")).write_text("indicator,year,value\\nprevalence,2012,18.8%")
+        ...     rows, notes = read_observations(file, {"prevalence": "share"})
+        >>> rows[0].value
+        0.188
+    """
     problems = Problems(Path(path).name)
-    table = reshaped(
-        read_table(path, options, expect=COLUMNS, problems=problems), [*COLUMNS, *FREE_TEXT_COLUMNS], "value"
-    )
+    columns = [*(name for name in COLUMNS if name != "year"), *time_columns(clock)]
+    table = read_table(path, options, expect=columns, problems=problems)
+    table = reshaped(table, [*columns, *FREE_TEXT_COLUMNS], "value")
+    when = time_column(table, clock, problems)
     has_value_otherwise = {"lower", "upper"} & set(table.names) or {"events", "n"} <= set(table.names)
-    required = ["indicator", "year"] if has_value_otherwise else ["indicator", "year", "value"]
-    check_header(table, required, [*COLUMNS, *FREE_TEXT_COLUMNS], problems)
+    required = ["indicator", when] if has_value_otherwise else ["indicator", when, "value"]
+    check_header(table, required, [*columns, *FREE_TEXT_COLUMNS], problems)
 
     parse_indicator = _indicator_parser(indicators, problems)
     first_rows: dict[Observation, int] = {}
@@ -74,7 +95,7 @@ def read_observations(
                 row_notes.append(f"{row.where}: left out, because its value is {quoted(stated)}.")
                 continue
             row_notes.append(f"{row.where}: its value is {quoted(stated)}, so its bounds or its events and n are used.")
-        observation = _read_row(row, parse_indicator, indicators)
+        observation = _read_row(row, parse_indicator, indicators, when, clock)
         if observation is not None and (first := first_rows.setdefault(observation, index)) != index:
             row.report(None, f"This repeats row {table.row_numbers[first]}, and would count twice.", "Delete one.")
     problems.raise_if_any()
@@ -113,12 +134,14 @@ def _parse_use(cell: str) -> str:
     raise CellError(f"Expected fit or holdout, but found {quoted(cell)}.", "Write one of these, or leave it empty.")
 
 
-def _read_row(row: Row, parse_indicator: Callable[[str], str], indicators: Mapping[str, str]) -> Observation | None:
+def _read_row(
+    row: Row, parse_indicator: Callable[[str], str], indicators: Mapping[str, str], when: str, clock: Clock | None
+) -> Observation | None:
     indicator = row.parse("indicator", parse_indicator)
-    year = row.year()
+    year = row.time(when, clock)
     sex = row.sex() if row.text("sex") else "both"
     age = None if folded(row.text("age")) in ("", "adults", "all adults") else row.parse("age", parse_age)
-    measurement = read_measurement(row, indicators[indicator] if indicator else None)
+    measurement = read_measurement(row, indicators[indicator] if indicator else None, clock.unit if clock else "year")
     use = row.parse("use", _parse_use)
     if row.failed or not (indicator and year and sex and measurement and use):
         return None
@@ -137,14 +160,26 @@ def _read_row(row: Row, parse_indicator: Callable[[str], str], indicators: Mappi
         source=free_text(row.text("source")),
         where=row.where,
         unit={"count": "count", "ratio": "ratio"}.get(indicators[indicator], "proportion"),
+        time_column=time_columns(clock)[0],
     )
 
 
 def write_observations(rows: Iterable[Observation]) -> str:
-    """Clean CSV, which `read_observations` reads back as equal rows."""
-    output = io.StringIO()
+    """Write observations as they were understood.
+
+    Args:
+        rows: From `read_observations`.
+
+    Returns:
+        Clean CSV, which `read_observations` reads back as equal rows.
+
+    Example:
+        >>> write_observations([]).split(",")[:4]
+        ['indicator', 'year', 'sex', 'age']
+    """
+    rows, output = list(rows), io.StringIO()
     writer = csv.writer(output, lineterminator="\n")
-    writer.writerow(COLUMNS)
+    writer.writerow(rows[0].time_column if rows and name == "year" else name for name in COLUMNS)
     writer.writerows([written(getattr(row, name)) for name in COLUMNS] for row in rows)
     return output.getvalue()
 

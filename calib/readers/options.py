@@ -27,6 +27,7 @@ class TableOptions:
     wide: str | Mapping[str, Mapping[str, str | int]] | None = None  # What the other headers are; or what each means.
     fill: Mapping[str, str | int] | None = None  # Our name -> its cell in every row.
     scale: Mapping[str, float] | None = None  # Our name -> a factor.
+    date_format: str | None = None  # As for `strptime`, such as "%d/%m/%Y".
 
 
 def setting(file: str, assignment: str) -> str:

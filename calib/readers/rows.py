@@ -10,6 +10,7 @@ from calib.readers.options import setting
 from calib.readers.problems import MAX_LISTED, CellError, Problems, quoted
 from calib.readers.table import Table
 from calib.readers.text import as_name, folded
+from calib.readers.times import TIME_COLUMNS, Clock, parse_date, parse_time, time_columns, wrong_column
 
 Parsed = TypeVar("Parsed")
 
@@ -35,6 +36,22 @@ def check_header(table: Table, required: Collection[str], allowed: Collection[st
         )
     if missing:
         problems.raise_if_any()
+
+
+def time_column(table: Table, clock: Clock | None, problems: Problems, others: Collection[str] = ()) -> str:
+    """The one that the table uses. `others` are columns with another meaning. One that cannot suit the model raises at once."""
+    allowed = time_columns(clock)
+    found = [name for name in TIME_COLUMNS if name in table.names and name not in others]
+    suitable = [name for name in found if name in allowed]
+    if len(suitable) > 1:
+        fault = "Expected a column 'date' or 'time', but found both.", "List one under the file's ignore setting."
+    elif found and not suitable:
+        fault = wrong_column(found[0], clock)
+    else:
+        return (suitable or allowed)[0]
+    problems.add(f"{table.file}, row {table.header_row}", *fault)
+    problems.raise_if_any()
+    return allowed[0]
 
 
 class Row:
@@ -69,6 +86,14 @@ class Row:
     def year(self) -> Span | None:
         return self.parse("year", parse_year)
 
+    def time(self, column: str, clock: Clock | None) -> Span | None:
+        """In model time, with the model's own label."""
+        if clock is None or column == "year":
+            return self.year()
+        if column == "time":
+            return self.parse(column, lambda cell: parse_time(cell, clock))
+        return self.parse(column, lambda cell: parse_date(cell, clock, self.table.file, self.table.options.date_format))
+
     def sex(self) -> str | None:
         return self.parse("sex", self._parse_sex)
 
@@ -88,6 +113,8 @@ class Row:
 def year_remark_notes(table: Table, indices: Iterable[int]) -> list[str]:
     """One note for each year whose remark, as in '2020 (COVID-19 Pandemic)', was set aside."""
     first_rows: dict[str, int] = {}
+    if "year" not in table.names:
+        return []
     years = table.column("year")
     for index in indices:
         first_rows.setdefault(years[index], index)

@@ -108,7 +108,7 @@ def _text(cell: Any) -> str:
     if value is None:
         return ""
     if isinstance(value, datetime.datetime):
-        return value.date().isoformat()
+        return value.isoformat(" ", "seconds").removesuffix(" 00:00:00")
     if isinstance(value, bool) or not isinstance(value, int | float):
         return without_invisible(str(value)).strip()
     power = _percent_power(cell.number_format)

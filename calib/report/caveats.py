@@ -1,7 +1,10 @@
 """What a headline rests on, in the same words for the page, the terminal and the exports."""
 
+from typing import Any
+
 from calib.report.results import Results
 from calib.report.rounding import exact, listed, lowered, money, number
+from calib.report.timing import Label, Timing
 from calib.runs.folder import Run
 
 # A concern from these checks means that the model's own accounts are in doubt, so the first screen spells it out.
@@ -13,30 +16,32 @@ def grave_findings(run: Run) -> list[str]:
     return [one["text"].replace("`", "") for one in findings if one["is_concern"] and one["check"] in _GRAVE_CHECKS]
 
 
-def last_years(run: Run) -> dict[str, int]:
-    """For each indicator that was fitted, the last year with data."""
-    rows = run.fit
+def last_times(run: Run) -> dict[str, Any]:
+    """For each indicator that was fitted, the `Label` of the last year, time or date with data."""
+    rows, timing = run.fit, Timing.of(run.manifest)
     if run.manifest["sampler"] == "prior":
         return {}
     return {
-        str(name): max(int(float(year.split("-")[-1])) for year in own["year"])
+        str(name): timing.covered(own[timing.column])[1]
         for name, own in rows[rows["use"] == "fit"].groupby("indicator", sort=False)
     }
 
 
 def data_end(run: Run) -> str:
     """A recent programme count should not hide that the surveys ended long before."""
-    if not (ends := last_years(run)):
+    if not (ends := last_times(run)):
         return ""
     about, (last, *earlier) = run.manifest["indicators"], sorted(set(ends.values()), reverse=True)
 
-    def ending_in(year: int) -> str:
-        return ", ".join(lowered(about[name]["meaning"] or name) for name, end in ends.items() if end == year)
+    def ending_in(time: Label) -> str:
+        return ", ".join(lowered(about[name]["meaning"] or name) for name, end in ends.items() if end == time)
 
+    timing = Timing.of(run.manifest)
+    opening = f"The last {timing.title.lower()} with fitted data is {timing.named(last)}"
     if not earlier:
-        return f"The last year with fitted data is {last}."
-    others = listed([f"{year} ({ending_in(year)})" for year in earlier])
-    return f"The last year with fitted data is {last} ({ending_in(last)}). Other data end in {others}."
+        return f"{opening}."
+    others = listed([f"{timing.named(time)} ({ending_in(time)})" for time in earlier])
+    return f"{opening} ({ending_in(last)}). Other data end {'in' if timing.is_yearly else 'with'} {others}."
 
 
 def assumed(results: Results) -> str:
@@ -62,11 +67,14 @@ def _break_even(results: Results) -> list[str]:
 
 
 def backdated(results: Results) -> str:
-    start, last = results.about["start"], max(last_years(results.run).values(), default=None)
-    # Data dated after the run itself are on a cohort's own clock, and no history.
-    if last is None or not start < last <= int(results.run.manifest["created"][:4]) or not results.has_choice:
+    start, last = results.about["start"], max(last_times(results.run).values(), default=None)
+    timing, created = results.timing, results.run.manifest["created"]
+    # Data with no date, or dated after the run itself, are on a cohort's own clock, and no history.
+    today = {"year": int(created[:4]), "date": created[:10]}.get(timing.column)
+    if last is None or today is None or not start < last <= today or not results.has_choice:
         return ""
-    return f"The strategies start in {start}, though the data run to {last}: the first years are what might have been."
+    opening = f"The strategies start {'in' if timing.is_yearly else 'on'} {start}, though the data run to {last}"
+    return f"{opening}: the first {timing.unit}s are what might have been."
 
 
 def _value(results: Results, name: str) -> str:

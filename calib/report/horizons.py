@@ -22,7 +22,7 @@ class Spell(NamedTuple):
 
 def totals(results: Results, column: str) -> pd.DataFrame:
     """Mean `cost` or `effect`, by horizon and strategy."""
-    table = results.run.horizons(results.name).pivot(index="years", columns="strategy", values=column)
+    table = results.run.horizons(results.name).pivot(index=f"{results.timing.unit}s", columns="strategy", values=column)
     return table[list(results.about["strategies"])]
 
 
@@ -38,7 +38,7 @@ def benefits(results: Results) -> dict[float | None, pd.DataFrame]:
 
 
 def shortest(results: Results) -> int:
-    return min(SHORTEST, results.years)
+    return min(round(SHORTEST * results.timing.per_year), results.horizon)
 
 
 def best(benefit: pd.DataFrame) -> "pd.Series[str]":
@@ -64,17 +64,16 @@ def changes(results: Results) -> list[str]:
             opening = "For effect alone" if wtp is None else f"At {money(wtp)} {results.ratio_unit}"
             first, *later = found
             parts = [
-                f"{first.strategy} is best at horizons of {_years(first)}",
-                *(f"{one.strategy} at {_years(one)}" for one in later),
+                f"{first.strategy} is best at horizons of {_lengths(first, results)}",
+                *(f"{one.strategy} at {_lengths(one, results)}" for one in later),
             ]
             sentences.append(f"{opening}, {listed(parts)}.")
     if not sentences:
         return []
-    own = f"{results.years} year{'s' * (results.years > 1)}"
+    own = results.timing.lasting(results.horizon)
     counted = f"This analysis counts {own}; horizons under {shortest(results)} are ignored."
     return ["The best strategy changes with the horizon.", *sentences, counted]
 
 
-def _years(spell: Spell) -> str:
-    span = f"{spell.first} to {spell.last}" if spell.last > spell.first else str(spell.last)
-    return f"{span} year{'s' * (spell.last > 1)}"
+def _lengths(spell: Spell, results: Results) -> str:
+    return f"{spell.first} to " * int(spell.last > spell.first) + results.timing.lasting(int(spell.last))

@@ -7,11 +7,12 @@ from typing import Any
 
 from calib.report.blocks import Cell
 from calib.report.rounding import estimate, exact
+from calib.report.timing import YEARS, Timing
 
 # By kind: the factor from the files' units, the unit shown, and the unit of a difference.
 _SCALES = {
     "share": (100.0, "%", "percentage points"),
-    "rate": (100.0, "per 100 person-years", "per 100 person-years"),
+    "rate": (100.0, "per 100 person-{}s", "per 100 person-{}s"),
     "ratio": (1.0, "ratio", ""),
     "count": (1.0, "number", ""),
 }
@@ -23,11 +24,13 @@ class Indicator:
     factor: float
     unit: str
     difference_unit: str
+    timing: Timing = YEARS
 
     @classmethod
     def declared(cls, manifest: Mapping[str, Any], name: str) -> "Indicator":
-        about = manifest["indicators"][name]
-        return cls(about["meaning"], *_SCALES.get(about["kind"], (1.0, "value", "")))
+        about, timing = manifest["indicators"][name], Timing.of(manifest)
+        factor, unit, difference = _SCALES.get(about["kind"], (1.0, "value", ""))
+        return cls(about["meaning"], factor, unit.format(timing.unit), difference.format(timing.unit), timing)
 
     @property
     def label(self) -> str:

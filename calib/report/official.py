@@ -1,5 +1,6 @@
 """Our estimates against official ones, which are another model's and were never fitted."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -8,6 +9,7 @@ import pandas as pd
 
 from calib.report.indicators import Indicator, age_span, population
 from calib.report.rounding import listed, number, period
+from calib.report.timing import Timing
 from calib.runs.folder import Run
 
 LARGE_GAP, LARGE_GAP_IN_A_SHARE = 0.25, 0.10
@@ -15,8 +17,7 @@ RULE = (
     f"A gap is large where our mean is more than {LARGE_GAP:.0%} from the official figure (or, for a share, "
     f"{100 * LARGE_GAP_IN_A_SHARE:.0f} percentage points), and outside its range if it has one."
 )
-_RECENT_YEARS = 10
-_KEYS = ["indicator", "year", "sex", "age"]
+_RECENT = 10  # units of time
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,7 @@ class Comparison:
     indicator: Indicator
     title: str
     rows: pd.DataFrame
-    """From `gaps`, in order of year."""
+    """From `gaps`, in order of time. `when` repeats its year, time or date."""
     curve: pd.DataFrame
     """From `estimates.csv`."""
 
@@ -37,8 +38,10 @@ def gaps(run: Run) -> pd.DataFrame:
         return pd.DataFrame()
     estimates = run.estimates.dropna(subset="mean")
     rows["age"] = [age or _adults(estimates, name) for name, age in zip(rows["indicator"], rows["age"], strict=True)]
-    ours = estimates.assign(year=estimates["year"].astype(str), group="").set_index([*_KEYS, "group"])
-    rows = rows.join(ours[["mean", "lower", "upper"]].add_prefix("our_"), on=[*_KEYS, "group"])
+    when = Timing.of(run.manifest).column
+    keys = ["indicator", when, "sex", "age", "group"]
+    ours = estimates.astype({when: str}).assign(group="").set_index(keys)
+    rows = rows.join(ours[["mean", "lower", "upper"]].add_prefix("our_"), on=keys)
 
     mean = rows["our_mean"]
     within_range = mean.clip(rows["lower"], rows["upper"])
@@ -56,8 +59,9 @@ def comparisons(run: Run) -> list[Comparison]:
     for (name, sex, age), own in rows.dropna(subset="our_mean").groupby(["indicator", "sex", "age"], sort=False):
         indicator = Indicator.declared(run.manifest, str(name))
         title = ", ".join(filter(None, (indicator.meaning, population(str(sex), str(age)))))
-        own = own.astype({"year": int}).sort_values("year", kind="stable")
-        found.append(Comparison(indicator, title, own, curves.get_group((name, sex, age)).sort_values("year")))
+        when, curve = indicator.timing.column, curves.get_group((name, sex, age))
+        own = own.astype({when: curve[when].dtype}).sort_values(when, kind="stable")
+        found.append(Comparison(indicator, title, own.assign(when=own[when]), curve.sort_values(when)))
     return found
 
 
@@ -66,7 +70,7 @@ def unmatched(run: Run) -> list[str]:
     if (rows := gaps(run)).empty:
         return []
     return [
-        f"{', '.join(filter(None, (str(name), population(*map(str, part)))))}: {spans(own['year'])}"
+        f"{', '.join(filter(None, (str(name), population(*map(str, part)))))}: {spans(own[Timing.of(run.manifest).column])}"
         for (name, *part), own in rows[rows["our_mean"].isna()].groupby(["indicator", "sex", "age", "group"])
     ]
 
@@ -76,17 +80,20 @@ def large_gaps(run: Run) -> list[str]:
     sentences, earlier = [], []
     for one in comparisons(run):
         large = one.rows[one.rows["is_large"]]
-        if large["year"].max() > one.rows["year"].max() - _RECENT_YEARS:
+        if large.empty:
+            continue
+        timing = one.indicator.timing
+        if np.ptp(timing.places([large["when"].max(), one.rows["when"].max()])) < _RECENT * timing.width:
             sentences.append(_sentence(one, large))
-        elif len(large):
-            earlier.append(f"{one.title} ({spans(large['year'])})")
-    return sentences + [f"In earlier years only: {'; '.join(earlier)}."] * bool(earlier)
+        else:
+            earlier.append(f"{one.title} ({spans(large['when'])})")
+    return sentences + [f"In earlier {Timing.of(run.manifest).unit}s only: {'; '.join(earlier)}."] * bool(earlier)
 
 
 def spans(years: Iterable[int | str]) -> str:
     """Such as `1990 to 1993 and 2001`."""
     runs: list[list[str]] = []
-    for year in sorted(set(map(str, years))):
+    for year in sorted(set(map(str, years)), key=lambda label: (int(re.split(r"\D", label)[0]), label)):
         if runs and year.isdigit() and runs[-1][-1] == str(int(year) - 1):
             runs[-1].append(year)
         else:
@@ -110,11 +117,16 @@ def _sentence(comparison: Comparison, large: pd.DataFrame) -> str:
     else:
         theirs = shown(theirs)
     unit = f" {indicator.unit}" * indicator.unit.startswith("per ")
-    when = f", in {spans(large['year'])}" * (large["year"].nunique() > 1)
-    text = f"{comparison.title}{when}: ours is {shown(last['our_mean'])}{unit} in {last['year']}, against {theirs}."
+    timing = indicator.timing
+    within = "in" if timing.is_yearly else "for"
+    units = f"{timing.unit}s " * (timing.column == "time")
+    when = f", {within} {units}{spans(large['when'])}" * (large["when"].nunique() > 1)
+    ours = f"{shown(last['our_mean'])}{unit} {within} {timing.named(last['when'])}"
+    text = f"{comparison.title}{when}: ours is {ours}, against {theirs}."
     latest = comparison.rows.iloc[-1]
-    if latest["year"] > last["year"] and pd.notna(latest["value"]):
-        text += f" In {latest['year']} it is {shown(latest['our_mean'])}, against {shown(latest['value'])}."
+    if latest["when"] > last["when"] and pd.notna(latest["value"]):
+        then = f"{within.capitalize()} {timing.named(latest['when'])}"
+        text += f" {then} it is {shown(latest['our_mean'])}, against {shown(latest['value'])}."
     return text
 
 

@@ -26,11 +26,24 @@ _FLAGS = {
 }
 
 
+class Source(NamedTuple):
+    """A prior's spread has a source of its own, which follows `Spread:`."""
+
+    figure: str
+    spread: str
+
+
+def parted(source: str) -> Source:
+    if re.match(r"read\b", source, re.I):  # version 0.1 had no such clause, and its studies say this in its place
+        source = re.sub(r"(?=Assumption: (the|a wider) (spread|range)$)", "Spread: ", source)
+    figure, _, spread = source.partition("Spread:")
+    return Source(figure.rstrip(". ") if spread else source, spread.strip())
+
+
 def flag(source: str) -> str:
-    """The first caution that the source mentions, or nothing. An assumed spread leaves a figure that was read as it is."""
-    if re.match(r"read\b", source, re.I):
-        source = re.sub(r"Assumption: (the|a wider) (spread|range)$", "", source)
-    found = [(match.start(), name) for name, kind in _FLAGS.items() if (match := re.search(kind.pattern, source, re.I))]
+    """The first caution that the figure's own source mentions, or nothing."""
+    figure = parted(source).figure
+    found = [(match.start(), name) for name, kind in _FLAGS.items() if (match := re.search(kind.pattern, figure, re.I))]
     return min(found)[1] if found else ""
 
 

@@ -9,7 +9,8 @@ from typing import Any
 from calib.economics import Draws, summarise
 from calib.report.blocks import Cell
 from calib.report.provenance import names_in
-from calib.report.rounding import chance, estimate, exact, in_words, number, period, raised
+from calib.report.rounding import chance, estimate, exact, in_words, number, raised
+from calib.report.timing import Label, Timing
 from calib.runs.folder import Run
 
 Row = Mapping[str, Any]
@@ -72,24 +73,40 @@ class Results:
         best = {row["optimal"] for row in self.cea["thresholds"]} or {row["name"] for row in self.cea["best_ranges"]}
         return [row for row in self.cea["increments"] if row["name"] in best or len(self.cea["increments"]) == 1]
 
+    @cached_property
+    def timing(self) -> Timing:
+        return Timing.of(self.run.manifest)
+
     @property
-    def years(self) -> int:
-        """All that are counted, with the follow-up."""
-        return int(self.about["years"] + self.about.get("follow_up_years", 0))
+    def length(self) -> int:
+        """How long the strategies last, in the model's unit of time."""
+        return int(self.about["years" if self.timing.is_yearly else "length"])
+
+    @property
+    def follow_up(self) -> int:
+        return int(self.about.get("follow_up_years" if self.timing.is_yearly else "follow_up", 0))
+
+    @property
+    def horizon(self) -> int:
+        return self.length + self.follow_up
 
     @property
     def period(self) -> str:
-        start = self.about["start"]
-        return period(str(start), str(start + self.years - 1))
+        return self.timing.period(self.about["start"], self._last("last", self.horizon))
+
+    def _last(self, key: str, length: int) -> Label:
+        """Version 0.1 stored only the first year."""
+        return self.about[key] if key in self.about else self.about["start"] + length - 1
 
     @property
     def counting(self) -> str:
         """What the period alone does not say about which consequences count."""
         sentences = []
-        if later := self.about.get("follow_up_years"):
+        if later := self.follow_up:
+            last = self._last("last_running", self.length)
             sentences.append(
-                f"The strategies stop after {self.about['start'] + self.about['years'] - 1}, and their costs and "
-                f"effects are followed for {later} more year{'s' * (later > 1)}."
+                f"The strategies stop after {self.timing.period(last, last)}, and their costs and "
+                f"effects are followed for {later} more {self.timing.unit}{'s' * (later > 1)}."
             )
         formula = self.as_counted(self.about["outcomes"][self.effect_outcome])
         sentences += [text for name, text in _LIFE_YEARS.items() if name in names_in([formula])]

@@ -75,8 +75,8 @@ def in_words(name: str) -> str:
     return re.sub(r"\b([dq]aly(?=s?\b)|(art|hiv|hcv)\b)", lambda match: match[1].upper(), name.replace("_", " "))
 
 
-def period(first: str, last: str) -> str:
-    return first if first == last else f"{first} to {last}"
+def period(first: int | str, last: int | str) -> str:
+    return str(first) if first == last else f"{first} to {last}"
 
 
 def money(amount: float) -> str:

@@ -7,7 +7,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from calib.errors import InputError, Problem
-from calib.report.figures.panel import new_panel, year_axis
+from calib.report.figures.panel import new_panel, time_axis
 from calib.report.indicators import population
 from calib.report.plots import chosen
 from calib.style import on_one_figure, series_style
@@ -55,5 +55,5 @@ def plot_simulation(
                 axes.xaxis.set_major_locator(ticks := AutoDateLocator(minticks=3, maxticks=6))
                 axes.xaxis.set_major_formatter(ConciseDateFormatter(ticks))
             else:
-                year_axis(axes)
+                time_axis(axes)
     return figure

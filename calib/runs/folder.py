@@ -59,7 +59,7 @@ class Run:
 
     @property
     def fit(self) -> "pd.DataFrame":
-        return self._csv("fit.csv", year=str)
+        return self._csv("fit.csv", year=str, time=str)
 
     @property
     def estimates(self) -> "pd.DataFrame":
@@ -68,7 +68,7 @@ class Run:
     @property
     def official(self) -> "pd.DataFrame | None":
         """The study's official estimates, for comparison only; None if it lists none."""
-        return self._csv("official.csv", year=str) if (self.folder / "official.csv").exists() else None
+        return self._csv("official.csv", year=str, time=str) if (self.folder / "official.csv").exists() else None
 
     @property
     def checks(self) -> dict[str, Any]:
@@ -97,19 +97,20 @@ class Run:
         return self._csv(f"psa/{analysis}/budget.csv", year=str)
 
     def horizons(self, analysis: str) -> "pd.DataFrame":
-        """Each strategy's mean discounted cost and effect, had the analysis stopped after each number of years.
+        """Each strategy's mean discounted cost and effect, had the analysis stopped sooner or later.
 
         Args:
             analysis: Its name.
 
         Returns:
-            The columns `years, strategy, cost, effect`. A higher effect is better. A model with only one horizon,
-            such as a decision tree, has no such table, and `calib.InputError` says why.
+            The columns `years, strategy, cost, effect`; the first is `months`, `weeks` or `days` for a model in those.
+            A higher effect is better. A model with only one horizon, such as a decision tree, has no such table, and
+            `calib.InputError` says why.
 
         Example:
             `run.horizons("viral-load").pivot(index="years", columns="strategy", values="effect")`
         """
-        if (about := self.analysis(analysis).get("horizons")) and not about["years"]:
+        if (about := self.analysis(analysis).get("horizons")) and 0 in about.values():
             what = f"There is no table of horizons. {about['note']}"
             raise InputError(Problem(analysis, what, "Its one horizon is in `outcomes`."))
         return self._csv(f"psa/{analysis}/horizons.csv")

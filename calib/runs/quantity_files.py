@@ -3,7 +3,7 @@
 import io
 import shutil
 import zlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,6 @@ from calib.cores import on_every_core
 
 Arrays = dict[str, np.ndarray]
 
-DIMENSIONS = ("draw", "strategy", "year")
 _MAIN, _LATER, _VARIANTS = "quantities.nc", "horizons.nc", "simulations"
 
 
@@ -40,8 +39,9 @@ class SimulationFiles:
 
     def read(self, key: str, names: list[str], blocks: list[slice]) -> Iterator[Arrays]:
         with h5py.File(self._kept[key], "r") as stored:
+            dimensions = [name for name in stored if stored[name].ndim == 1]
             for rows in blocks:
-                yield {name: stored[_stored(name)][rows] for name in names}
+                yield {name: stored[_stored(name, dimensions)][rows] for name in names}
 
     def writing(
         self, key: str, is_later: bool, coordinates: Arrays, meanings: dict[str, str], rows: int
@@ -86,18 +86,18 @@ def writing_blocks(
     path: Path, coordinates: Mapping[str, np.ndarray], meanings: Mapping[str, str], rows: int, about: Mapping[str, str]
 ) -> Iterator[Callable[[int, Arrays], None]]:
     """Yields a function that takes a block's first draw and its quantities. Every block but the last has `rows` draws."""
-    shape = [len(coordinates[name]) for name in DIMENSIONS]
+    dimensions, shape = tuple(coordinates), [*map(len, coordinates.values())]
     chunk = (min(rows, shape[0]), *shape[1:])
     with _SparingFile(path, "w+") as file:
         with h5netcdf.File(file, "w") as layout:
             layout.attrs.update(about)
-            layout.dimensions = dict(zip(DIMENSIONS, shape, strict=True))
+            layout.dimensions = dict(zip(dimensions, shape, strict=True))
             for name, labels in coordinates.items():
                 kind = h5py.string_dtype() if labels.dtype == object else labels.dtype
                 layout.create_variable(name, (name,), kind, data=labels)
             packing = {"chunks": chunk, "compression": "gzip", "compression_opts": 1, "shuffle": True}
             for name, meaning in meanings.items():
-                layout.create_variable(_stored(name), DIMENSIONS, "<f8", fillvalue=np.nan, **packing).attrs[
+                layout.create_variable(_stored(name, dimensions), dimensions, "<f8", fillvalue=np.nan, **packing).attrs[
                     "meaning"
                 ] = meaning
         file.check()
@@ -107,16 +107,16 @@ def writing_blocks(
                 # HDF5 would compress on one core, which takes nearly as long as the simulations.
                 packed = on_every_core(lambda amounts: _packed(amounts, chunk), block.values())
                 for name, content in zip(block, packed, strict=True):
-                    stored[_stored(name)].id.write_direct_chunk((first, 0, 0), content)
+                    stored[_stored(name, dimensions)].id.write_direct_chunk((first, 0, 0), content)
                 file.check()
 
             yield write
         file.check()
 
 
-def _stored(quantity: str) -> str:
+def _stored(quantity: str, dimensions: Collection[str]) -> str:
     """A variable cannot share its name with a dimension."""
-    return f"quantity:{quantity}" if quantity in DIMENSIONS else quantity
+    return f"quantity:{quantity}" if quantity in dimensions else quantity
 
 
 def _packed(amounts: np.ndarray, chunk: tuple[int, ...]) -> bytes:

@@ -12,6 +12,7 @@ from calib.errors import InputError, Problem, suggest
 from calib.study.formulas import Formula
 from calib.study.parameters import Choice, choose, declare_own, fixed_value, unknown_parameter
 from calib.study.schema import AnalysisSpec
+from calib.study.timing import check_timing, length_keys, model_time
 from models_jax.declaration import DISCOUNT_RATES, LIFETIME_YEARS_LOST, YEARS_LOST, Model, ModelError, Timeline
 
 Where = Callable[..., str]
@@ -39,25 +40,45 @@ class Analysis:
     """Whether its model is one of ours."""
 
     @property
+    def start(self) -> int:
+        """In model time, as the next three are."""
+        return model_time(self.spec.start, self.model.clock)
+
+    @property
+    def length(self) -> int:
+        """How long the strategies last."""
+        return self.spec.years or self.spec.length
+
+    @property
+    def follow_up(self) -> int:
+        return self.spec.follow_up_years or self.spec.follow_up
+
+    @property
     def horizon(self) -> int:
-        """The years that are counted."""
-        return self.spec.years + self.spec.follow_up_years
+        """All the time that is counted."""
+        return self.length + self.follow_up
+
+    @property
+    def period(self) -> str:
+        """When the strategies run, in words."""
+        return " to ".join(map(self.model.clock.named, (self.start, self.start + self.length - 1)))
 
     @cached_property
     def timeline(self) -> Timeline:
-        return self.model.timeline(self.spec.start, self.horizon)
+        return self.model.timeline(self.start, self.horizon)
 
     @property
     def afterwards(self) -> Mapping[str, np.ndarray | Formula]:
         """What every strategy changes during the follow-up."""
-        if not self.spec.follow_up_years:
+        if not self.follow_up:
             return {}
         return self.strategies[self.comparator] if self.resumed is None else self.resumed
 
     def over(self, horizon: int) -> "Analysis":
         """Cut short or carried on. Strategies that stop, stop when they did; others go on."""
-        years = min(self.spec.years, horizon) if self.spec.follow_up_years else horizon
-        return replace(self, spec=self.spec.model_copy(update={"years": years, "follow_up_years": horizon - years}))
+        length = min(self.length, horizon) if self.follow_up else horizon
+        lengths = dict(zip(length_keys(self.model.clock), (length, horizon - length), strict=True))
+        return replace(self, spec=self.spec.model_copy(update=lengths))
 
     @property
     def lifetime_rates(self) -> dict[str, float]:
@@ -108,7 +129,7 @@ def build_analysis(name: str, spec: AnalysisSpec, model: Model, shared: Mapping[
         raise InputError(Problem(where(), what, "Rename it."))
     check_counting(spec, model, where)
     try:
-        model.projector(spec.start, spec.years + spec.follow_up_years)
+        model.projector(*_extent(spec, model))
     except ModelError as error:
         raise InputError(Problem(where("start"), error.what, error.advice)) from None
 
@@ -128,25 +149,34 @@ def build_analysis(name: str, spec: AnalysisSpec, model: Model, shared: Mapping[
         for strategy, own in spec.strategies.items()
     }
     outcomes = formulas("outcomes", {**model.outcomes, **spec.outcomes})
-    costs = formulas("costs", spec.costs if "costs" in spec.model_fields_set else model.costs)
+    costs = formulas(
+        "costs", {**model.added_costs, **(spec.costs if "costs" in spec.model_fields_set else model.costs)}
+    )
     analysis = Analysis(name, spec, parameters, strategies, costs, outcomes, where, model)
     if problems := _loose_ends(analysis, shared, where) + _ranking_problems(analysis):
         raise InputError(*problems)
     return analysis
 
 
-def check_counting(spec: AnalysisSpec, model: Model, where: Callable[[str], str]) -> None:
+def check_counting(spec: AnalysisSpec, model: Model, where: Where) -> None:
     """Whether the model can count consequences in the way that is asked."""
+    check_timing(spec, model.clock, where)
     if spec.years_of_life_lost == "lifetime" and not model.counts_lifetimes:
         advice = "Remove it, and make the horizon long enough for a lifetime."
         raise InputError(Problem(where("years_of_life_lost"), "This model has no life expectancy at death.", advice))
+    stops = spec.follow_up_years or spec.follow_up
     try:
-        if spec.follow_up_years:
+        if stops:
             model.check_stop()
-        model.timeline(spec.start, spec.years + spec.follow_up_years)
+        model.timeline(*_extent(spec, model))
     except ModelError as error:
-        key = "follow_up_years" if spec.follow_up_years else "start"
+        key = length_keys(model.clock)[1] if stops else "start"
         raise InputError(Problem(where(key), error.what, error.advice)) from None
+
+
+def _extent(spec: AnalysisSpec, model: Model) -> tuple[int, int]:
+    """The start and the horizon."""
+    return model_time(spec.start, model.clock), sum(getattr(spec, key) for key in length_keys(model.clock))
 
 
 def _parameter(name: str, given: Any, shared: Mapping[str, Choice], model: Model, where: str) -> Choice:

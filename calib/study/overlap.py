@@ -29,7 +29,21 @@ def hold_out_totals(rows: list[Observation]) -> tuple[list[Observation], list[st
                     f"{rows[index].where} includes people who are also in finer rows of the same source, so they are "
                     "fitted twice. Set `use` to holdout on one or the other."
                 )
-    return rows, notes
+    return rows, notes + _group_notes(rows)
+
+
+def _group_notes(rows: list[Observation]) -> list[str]:
+    """A group need not be a part of the whole, as a channel of testing is not, so nothing is held out."""
+    grouped: dict[tuple[str, str, str], set[tuple[str, int]]] = defaultdict(set)
+    fitted = [row for row in rows if row.use == "fit"]
+    for row in (row for row in fitted if row.group):
+        grouped[row.indicator, row.year, row.source] |= _people(row)
+    return [
+        f"{row.where} is for everyone, and the same source has rows by group. If they hold the same people, those are "
+        "fitted twice: set `use` to holdout on one or the other."
+        for row in fitted
+        if not row.group and not grouped[row.indicator, row.year, row.source].isdisjoint(_people(row))
+    ]
 
 
 def modelled_notes(rows: list[Observation]) -> list[str]:

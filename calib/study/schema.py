@@ -1,15 +1,16 @@
 """The keys of `study.toml`, their types and their defaults."""
 
+import datetime
 import tomllib
 from typing import Annotated, Any, Literal, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from calib.errors import InputError, Problem, suggest
-from calib.readers.limits import FIRST_YEAR, LAST_YEAR
 from calib.study.locating import Locator
 
 FORMAT = 1
+LONGEST = 40_000  # of a model's months, weeks or days
 
 Rate = Annotated[float, Field(ge=0, le=0.5)]
 Grid = Annotated[list[float], Field(min_length=2, max_length=200)]
@@ -26,6 +27,9 @@ def _as_list(given: Any) -> Any:
 
 Text = Annotated[str, BeforeValidator(lambda given: str(given) if type(given) in (int, float) else given)]
 
+# Only the model can say whether it must be a year, a time or a date. A date becomes ISO text, which JSON can hold.
+When = Annotated[Any, BeforeValidator(lambda given: str(given) if isinstance(given, datetime.date) else given)]
+
 
 class FileSpec(_Section):
     file: str
@@ -41,6 +45,7 @@ class FileSpec(_Section):
     wide: str | dict[str, dict[str, Text]] | None = None
     fill: dict[str, Text] | None = None
     scale: dict[str, Annotated[float, Field(gt=0, le=1e12)]] | None = None
+    date_format: str | None = None
 
 
 File = Annotated[FileSpec, BeforeValidator(lambda given: {"file": given} if isinstance(given, str) else given)]
@@ -94,6 +99,7 @@ class SurveySpec(_Section):
     parameter: str | None = None
     indicator: str | None = None
     year: int | None = None
+    time: When = None
     sex: Literal["female", "male", "both"] = "both"
     age: Annotated[str, Field(pattern=r"^(\d+-\d+|\d+\+)?$")] = ""
     group: str = ""
@@ -119,8 +125,10 @@ class PlaneSpec(_Section):
 
 class AnalysisSpec(_Section):
     description: str = ""
-    start: Annotated[int, Field(ge=FIRST_YEAR, le=LAST_YEAR)]
-    years: Annotated[int, Field(ge=1, le=130)]
+    start: When
+    years: Annotated[int, Field(ge=1, le=130)] = 0  # unset, where `length` takes its place
+    length: Annotated[int, Field(ge=1, le=LONGEST)] = 0
+    follow_up: Annotated[int, Field(ge=0, le=LONGEST)] = 0
     follow_up_years: Annotated[int, Field(ge=0, le=130)] = 0
     years_of_life_lost: Literal["horizon", "lifetime"] = "horizon"
     draws: Annotated[int, Field(ge=2, le=1_000_000)] = 1000
@@ -155,7 +163,7 @@ class StudySpec(_Section):
     name: str
     description: str = ""
     model: str
-    settings: dict[str, Any] = {}
+    settings: dict[str, When] = {}
     inputs: dict[str, File] = {}
     data: DataSpec = DataSpec()
     parameters: dict[str, Any] = {}

@@ -22,7 +22,7 @@ def first_fault(
     if not times or math.isinf(min(times.values())):
         return None
     what, advice = min(times, key=times.get)
-    return f"In {math.floor(times[what, advice] + 1e-9)}: {what}", advice
+    return f"{model.clock.during(math.floor(times[what, advice] + 1e-9)).capitalize()}: {what}", advice
 
 
 def require_sound(model: Model, values: Values, where: str) -> None:

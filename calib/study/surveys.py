@@ -5,15 +5,17 @@ import math
 from calib.errors import InputError, Problem, suggest
 from calib.study.analyses import Analysis
 from calib.study.schema import SurveySpec
+from calib.study.timing import model_time
+from models_jax.clock import YEARS, Clock
 from models_jax.declaration import Model, ModelError, Query
 
 
-def query_of(survey: SurveySpec) -> Query:
+def query_of(survey: SurveySpec, clock: Clock = YEARS) -> Query:
     """For a survey of an indicator that `check_information` has passed."""
     first, _, last = survey.age.rstrip("+").partition("-")
     age_from, age_to = (float(first), float(last) + 1 if last else math.inf) if first else (None, None)
-    year = survey.year or 0
-    return Query(survey.indicator or "", year, year + 1, survey.sex, age_from, age_to, survey.group)
+    time = model_time(survey.year if clock.is_yearly else survey.time, clock)
+    return Query(survey.indicator or "", time, time + 1, survey.sex, age_from, age_to, survey.group)
 
 
 def uncertain_names(analysis: Analysis) -> list[str]:
@@ -34,8 +36,10 @@ def check_information(analysis: Analysis, model: Model) -> None:
 
 
 def _survey_problem(survey: SurveySpec, analysis: Analysis, model: Model) -> tuple[str, str] | None:
-    if (survey.parameter is None) == (survey.indicator is None) or (survey.indicator is None) != (survey.year is None):
-        return "Expected either a parameter, or an indicator and a year.", "Give one or the other."
+    when = "year" if model.clock.is_yearly else "time"
+    given = {key for key in ("parameter", "indicator", "year", "time") if getattr(survey, key) is not None}
+    if given not in ({"parameter"}, {"indicator", when}):
+        return f"Expected either a parameter, or an indicator and a {when}.", "Give one or the other."
     if survey.parameter is not None:
         owners = {
             element: name for name in uncertain_names(analysis) for element in analysis.parameters[name].element_names
@@ -51,10 +55,10 @@ def _survey_problem(survey: SurveySpec, analysis: Analysis, model: Model) -> tup
             return f"Expected an indicator, found '{survey.indicator}'.", suggest(
                 str(survey.indicator), model.indicators
             )
-        query = query_of(survey)
-        if query.age_from is not None and not query.age_from < (query.age_to or 0):
-            return f"Expected the younger age first, found '{survey.age}'.", "Correct it."
         try:
+            query = query_of(survey, model.clock)
+            if query.age_from is not None and not query.age_from < (query.age_to or 0):
+                return f"Expected the younger age first, found '{survey.age}'.", "Correct it."
             model.check(query)
         except ModelError as error:
             return error.what, error.advice

@@ -10,10 +10,11 @@ import pandas as pd
 from calib.errors import InputError, Problem
 from calib.inference.standard import MAX_PARETO_K
 from calib.progress import Progress
+from calib.readers.times import TIME_COLUMNS
 from calib.runs.folder import Run, load_run
 
 _COUNTING = ("binomial", "beta_binomial", "poisson", "negative_binomial")
-_KEYS = ["indicator", "year", "sex", "age", "group", "observed", "observed_lower", "observed_upper"]
+_KEYS = ["indicator", "when", "sex", "age", "group", "observed", "observed_lower", "observed_upper"]
 CLEAR = 4.0  # a smaller difference in score is no evidence, whatever its standard error
 
 
@@ -56,6 +57,7 @@ def _scored_rows(run: Run) -> pd.DataFrame:
             Problem(str(run.folder), "Nothing was fitted in this run, so it has no score.", "Leave it out.")
         )
     rows = run.fit.iloc[loo["rows"]].assign(score=loo["elpd_by_row"])
+    rows = rows.rename(columns=dict.fromkeys(TIME_COLUMNS, "when"))
     # A value's own interval follows from the likelihood, which may differ. Bounds are the observation itself.
     rows.loc[rows["observed"].notna(), _KEYS[-2:]] = np.nan
     return rows.sort_values(_KEYS, kind="stable", ignore_index=True)

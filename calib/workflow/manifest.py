@@ -41,6 +41,7 @@ def manifest_of(study: Study, density: Density, sample: Sample, seed: int, secon
         "import_roots": list(study.import_roots),
         "outside_code": dict(study.outside_code),
         "settings": dict(study.model.settings),
+        "clock": study.model.clock.record(),
         "notes": list(study.notes),
         "indicators": {
             name: {"meaning": indicator.meaning, "kind": indicator.kind, "likelihood": families.get(name)}

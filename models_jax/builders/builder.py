@@ -4,7 +4,7 @@ import copy
 import datetime
 import keyword
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, Self
 
@@ -251,6 +251,12 @@ class Builder:
         if kind not in _FAMILIES:
             raise ModelError(f"There is no kind '{kind}'.", f"Use one of: {', '.join(_FAMILIES)}.")
         self._outputs[name] = Output(amount, per, Indicator(meaning or in_words(name), kind, family or _FAMILIES[kind]))
+
+    def _show_states(self) -> None:
+        """Make each state an indicator."""
+
+    def _show(self, states: Iterable[str], kind: Kind) -> None:
+        self._outputs |= {name: Output(name, None, Indicator(in_words(name), kind, _FAMILIES[kind])) for name in states}
 
     def _shaped(self, parameter: Parameter, value: Array) -> Array:
         return value

@@ -37,7 +37,7 @@ class Built(Model):
     counts_lifetimes = False
 
     def __init__(self, builder: Builder, settings: Mapping[str, Any], context: Context) -> None:
-        self._builder, self.settings = builder, settings
+        self._builder, self.settings, self._context = builder, settings, context
         self.indicators = {name: output.indicator for name, output in builder._outputs.items()}
         self.quantities, self.outcomes, self.costs = builder._quantities, builder._outcomes, builder._costs
         self.population, self.is_differentiable = builder._population, builder._is_differentiable
@@ -78,6 +78,13 @@ class Built(Model):
             what = f"The {column} {found} is outside the model. Expected {label(first)} to {label(last)}."
             raise ModelError(what, f"Correct the {column}, or the model's own start and end.")
         self._builder._check(query)
+
+    def observable(self) -> Model:
+        if self.indicators:
+            return self
+        shown = self._builder._snapshot()
+        shown._show_states()
+        return Built(shown, self.settings, self._context)
 
     def estimates(self) -> list[Query]:
         return self._builder._estimates()

@@ -180,8 +180,7 @@ class Compartments(Builder):
             >>> model.stock("in_bed", "ill", family="poisson")
             >>> model.stock("prevalence", "ill", per="everyone")
         """
-        if when is None:
-            when = 0.5 if self._clock.is_yearly else 0.0
+        when = self._usual_when if when is None else when
         if not 0 <= when <= 1:
             raise ModelError(f"Expected `when` from 0 to 1, found {when}.", "Correct it.")
         self._output(name, amount, per, kind or ("count" if per is None else "share"), meaning, family)
@@ -221,6 +220,14 @@ class Compartments(Builder):
         if name not in self._compartments:
             raise unknown("compartment", name, self._compartments)
         return name
+
+    def _show_states(self) -> None:
+        self._show(self._compartments, "count")
+        self._stocks = dict.fromkeys(self._compartments, self._usual_when)
+
+    @property
+    def _usual_when(self) -> float:
+        return 0.5 if self._clock.is_yearly else 0.0
 
     def _shaped(self, parameter: Parameter, value: Array) -> Array:
         stratum = next((name for name, own in self._strata.labels.items() if set(own) == set(parameter.labels)), None)
@@ -350,6 +357,9 @@ class Compartments(Builder):
         if start < self._start:
             first, found = map(self._clock.label, (self._start, start))
             raise ModelError(f"Expected a start from {first}, found {found}.", "Correct it.")
+        if not self._clock.is_yearly and start > self._end + 1:  # as when a year is given for a day
+            last, found = map(self._clock.named, (self._end + 1, start))
+            raise ModelError(f"Expected a start by {last}, found {found}.", "Correct it, or let the model end later.")
         return super()._timeline(start, years)
 
     def _future(self, baseline: Scope, start: int, years: int) -> Future:

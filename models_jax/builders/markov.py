@@ -241,6 +241,9 @@ class Markov(Builder):
             raise unknown("state", name, self._lengths)
         return name
 
+    def _show_states(self) -> None:
+        self._show(self._lengths, "share")
+
     def _row(self, source: str, row: str | Mapping[str, Any]) -> dict[str, Expression]:
         if not isinstance(row, str | Mapping):
             what = (

@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from calib.report.figures.panel import COLOURS, new_panel, year_axis
+from calib.report.figures.panel import COLOURS, new_panel, time_axis
 from calib.report.indicators import Indicator, age_span, population
-from calib.report.matching import year_span
+from calib.report.timing import Timing
 from calib.style import MUTED
 
 _VALUES = ["observed", "observed_lower", "observed_upper", "mean", "lower", "upper"]
@@ -39,50 +39,54 @@ def age_profile(rows: pd.DataFrame, indicator: Indicator, title: str, top: float
 
 
 def time_series(rows: pd.DataFrame, curve: pd.DataFrame, indicator: Indicator, title: str, top: float) -> Figure:
-    figure, axes = new_panel(title, "Year", indicator.label)
-    times = rows["time"].to_numpy()
+    figure, axes = new_panel(title, indicator.timing.title, indicator.label)
+    times = rows["at"].to_numpy()
     scaled = _scaled(rows, indicator)
-    axes.vlines(times, scaled["predictive_lower"], scaled["predictive_upper"], COLOURS["predictive"], lw=7, zorder=1)
-    _curve(axes, curve["year"].to_numpy() + 0.5, _scaled(curve, indicator))
+    width = 7 if indicator.timing.is_yearly else min(7, 220 / len(curve))  # daily bars would hide each other
+    axes.vlines(
+        times, scaled["predictive_lower"], scaled["predictive_upper"], COLOURS["predictive"], lw=width, zorder=1
+    )
+    _curve(axes, indicator.timing.places(curve[indicator.timing.column]), _scaled(curve, indicator))
     _data(axes, times, scaled, top)
-    year_axis(axes)
+    time_axis(axes, indicator.timing)
     return figure
 
 
 def own_series(rows: pd.DataFrame, indicator: Indicator, title: str, top: float) -> Figure:
     """The model's prediction of each row, as wide as the row's period. A total over a longer period is larger."""
-    figure, axes = new_panel(title, "Year", indicator.label)
-    scaled, times = _scaled(rows, indicator), rows["time"].to_numpy()
-    first, last = year_span(rows)
-    widths = 0.9 * np.maximum(last - first, 0.5)
+    figure, axes = new_panel(title, indicator.timing.title, indicator.label)
+    scaled, times = _scaled(rows, indicator), rows["at"].to_numpy()
+    first, last = indicator.timing.extents(rows[indicator.timing.column])
+    widths = 0.9 * np.maximum(last - first, 0.5 * indicator.timing.width)
     for prefix, colour in (("predictive_", "predictive"), ("", "band")):
         lower, upper = scaled[f"{prefix}lower"], scaled[f"{prefix}upper"]
         axes.bar(times, upper - lower, widths, lower, color=COLOURS[colour], lw=0, zorder=1)
     axes.hlines(scaled["mean"], times - widths / 2, times + widths / 2, COLOURS["model"], lw=1.5, zorder=3)
     _data(axes, times, scaled, top)
     if indicator.unit == "number":
-        _mark_lengths(axes, first.to_numpy(), last.to_numpy())
-    year_axis(axes)
+        _mark_lengths(axes, first, last, indicator.timing)
+    time_axis(axes, indicator.timing)
     return figure
 
 
-def _mark_lengths(axes: Axes, first: np.ndarray, last: np.ndarray) -> None:
+def _mark_lengths(axes: Axes, first: np.ndarray, last: np.ndarray, timing: Timing) -> None:
     """Part periods of different lengths, or the step between their totals would be read as a trend."""
-    lengths = np.round(last - first, 2)
+    lengths = np.round((last - first) / timing.width)
     groups = np.split(np.arange(len(first)), np.flatnonzero(np.diff(lengths)) + 1)
     for group in groups if len(groups) > 1 else ():
-        start, end, years = first[group[0]], last[group[-1]], lengths[group[0]]
+        start, end, length = first[group[0]], last[group[-1]], lengths[group[0]]
         if group[0]:
             axes.axvline(start, color=MUTED, lw=1, linestyle="--")
-        words = f"{years:g}-year\nperiod{'s' * (len(group) > 1)}" if years else "at one\ntime"
+        words = f"{length:g}-{timing.unit}\nperiod{'s' * (len(group) > 1)}" if length else "at one\ntime"
         axes.text((start + end) / 2, 0.02, words, transform=axes.get_xaxis_transform(), ha="center", fontsize=8)
 
 
 def forest(rows: pd.DataFrame, indicator: Indicator) -> Figure:
     """One line for each row, with the model above the data."""
+    times = map(indicator.timing.named, rows[indicator.timing.column])
     labels = [
-        textwrap.fill(", ".join(filter(None, (population(row["sex"], row["age"], row["group"]), row["year"]))), 22)
-        for row in rows.to_dict("records")
+        textwrap.fill(", ".join(filter(None, (population(row["sex"], row["age"], row["group"]), time))), 22)
+        for row, time in zip(rows.to_dict("records"), times, strict=True)
     ]
     lines = max(2, *(1 + label.count("\n") for label in labels))
     figure, axes = new_panel("", indicator.label, "", 0.9 + 0.16 * lines * len(rows))

@@ -4,9 +4,11 @@ import textwrap
 
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
+from calib.report.timing import YEARS, Timing
 from calib.style import INK, PALETTE, format_number, new_figure
 
 COLOURS = {
@@ -38,9 +40,13 @@ def _wrapped(label: str, width: int) -> str:
     return "\n".join(textwrap.fill(line, width) for line in lines)
 
 
-def year_axis(axes: Axes) -> None:
+def time_axis(axes: Axes, timing: Timing = YEARS) -> None:
+    if timing.column == "date":
+        axes.xaxis.set_major_locator(locator := AutoDateLocator(minticks=2, maxticks=6))
+        axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+        return
     axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=True))
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda year, _: f"{year:g}"))
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda time, _: f"{time:g}"))
 
 
 def log_ticks(axis: Axis) -> None:

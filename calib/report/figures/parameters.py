@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from calib.report.figures.panel import COLOURS, log_ticks, new_panel, year_axis
+from calib.report.figures.panel import COLOURS, log_ticks, new_panel, time_axis
 from calib.report.spread import density, quantiles, suits_log_axis
 from calib.style import INK, PALETTE, add_legend, new_figure
 
@@ -24,7 +24,7 @@ def densities(prior: np.ndarray, posterior: np.ndarray | None, name: str, unit: 
             axes.plot(grid, heights, color=COLOURS[line], linestyle=dashes, lw=1.3)
     axes.set(ylim=(0, 1.05), yticks=[])
     if unit == "year" and not log:
-        year_axis(axes)
+        time_axis(axes)
     if log:
         axes.set_xscale("log")
         log_ticks(axes.xaxis)

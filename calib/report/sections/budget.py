@@ -36,7 +36,7 @@ def build(results: Results) -> list[Section]:
         if category == "total" and strategy not in (comparator, focus)
     ]
     content = {
-        "period": period(years[0], years[-1]),
+        "period": _period(results, years),
         "currency": currency,
         "table": Table(["Category", comparator, focus, "Change"], by_category),
         "others": Table(["Other strategies", f"Change from {comparator}"], others),
@@ -49,3 +49,12 @@ def build(results: Results) -> list[Section]:
         ],
     }
     return [Section(f"{results.anchor}.budget", "Budget impact", "budget.html", content)]
+
+
+def _period(results: Results, years: list[str]) -> str:
+    """A model in months, weeks or days counts its budget's years from the analysis's start."""
+    if results.timing.is_yearly:
+        return period(years[0], years[-1])
+    if results.horizon <= round(len(years) * results.timing.per_year):
+        return f"the analysis's {results.timing.lasting(results.horizon)}"
+    return f"the analysis's first {f'{len(years)} years' if len(years) > 1 else 'year'}"

@@ -63,7 +63,7 @@ def _items(results: Results) -> list[tuple[str, str, str]]:
         ("Horizon", horizon, "Say why that is long enough."),
         ("Discounting", rates, "Say why these rates."),
         ("Choice of outcome", effect, ""),
-        ("How it was measured", f"By the model, each year, as {formula}.", ""),
+        ("How it was measured", f"By the model, each {results.timing.unit}, as {formula}.", ""),
         ("How it was valued", "Any weights are among the inputs, with their sources.", "Say whose preferences they are."),
         (
             "How costs were found",
@@ -80,7 +80,7 @@ def _items(results: Results) -> list[tuple[str, str, str]]:
         ("How those affected took part", "", "Describe any part that patients or communities had."),
         ("Inputs", "Every value or prior is listed with its source.", ""),
         ("Main results", f"Against {about['comparator']}, {means[0]}. The tables have every strategy.", ""),
-        ("What uncertainty does to them", " ".join(choices) or "See the acceptability curve.", ""),
+        ("What uncertainty does to them", " ".join(choices) or "See the acceptability curve (CEAC).", ""),
         ("What their part changed", "", "Say what difference patients or communities made."),
         ("Findings, limits and reach", " ".join(filter(None, limits)), "Discuss them beside what is already known."),
         ("Funding", "", "Name the funder, and its role."),

@@ -103,7 +103,7 @@ def _pictures(results: Results, cea: Row) -> list[Picture]:
         Picture(
             figures.acceptability(results, highest),
             f"Each strategy's chance of being best, at thresholds from 0 to {number(highest)} {results.ratio_unit}.",
-            "The acceptability curve: the share of draws in which each strategy is best. The grey band follows the "
-            "strategy to choose, which is the best on average.",
+            "The acceptability curve (CEAC): the share of draws in which each strategy is best. The grey band is the "
+            "acceptability frontier (CEAF): it follows the strategy to choose, which is the best on average.",
         ),
     ]

@@ -26,6 +26,7 @@ def build(run: Run) -> list[Section]:
         scores += [_score(indicator, use, own[own["use"] == use]) for use in _USES if (own["use"] == use).any()]
         content = {
             "groups": _pictures(indicator, own, estimates[estimates["indicator"] == name]),
+            "unit": indicator.timing.unit,
             "rows": _rows(indicator, own),
             "has_holdout": bool((own["use"] == "holdout").any()),
             "has_bounds": bool(own["observed"].isna().any()),
@@ -58,12 +59,14 @@ def _score(indicator: Indicator, use: str, rows: pd.DataFrame) -> list[Cell | st
 
 
 def _pictures(indicator: Indicator, rows: pd.DataFrame, estimates: pd.DataFrame) -> dict[str, list[Picture]]:
-    placed = place(rows, estimates)
+    placed = place(rows, estimates, timing := indicator.timing)
     by_age, by_year, by_period, others = [], [], [], []
     top = max((figures.ceiling(profile, indicator) for profile in placed.profiles), default=1.0)
     for own in placed.profiles:
         first = own.iloc[0]
-        title = ", ".join(filter(None, (first["year"], population(first["sex"], group=first["group"]))))
+        title = ", ".join(
+            filter(None, (timing.named(first[timing.column]), population(first["sex"], group=first["group"])))
+        )
         by_age.append(
             Picture(figures.age_profile(own, indicator, title, top), _alt(indicator, f"by age, {title}", own))
         )
@@ -73,7 +76,10 @@ def _pictures(indicator: Indicator, rows: pd.DataFrame, estimates: pd.DataFrame)
         top = max(figures.ceiling(table, indicator) for table in peers)
         title = (population(curve["sex"].iloc[0], curve["age"].iloc[0]) or "everyone").capitalize()
         by_year.append(
-            Picture(figures.time_series(own, curve, indicator, title, top), _alt(indicator, f"by year, {title}", own))
+            Picture(
+                figures.time_series(own, curve, indicator, title, top),
+                _alt(indicator, f"by {timing.unit}, {title}", own),
+            )
         )
     for own in placed.trends:
         sex, age = own["sex"].iloc[0], own["age"].iloc[0]
@@ -85,7 +91,7 @@ def _pictures(indicator: Indicator, rows: pd.DataFrame, estimates: pd.DataFrame)
     for start in range(0, len(placed.others), _ROWS_IN_A_FOREST):
         own = placed.others.iloc[start : start + _ROWS_IN_A_FOREST]
         others.append(Picture(figures.forest(own, indicator), _alt(indicator, "row by row", own)))
-    return {"By age": by_age, "By year": by_year, "As measured": by_period, "Row by row": others}
+    return {"By age": by_age, f"By {timing.unit}": by_year, "As measured": by_period, "Row by row": others}
 
 
 def _alt(indicator: Indicator, what: str, rows: pd.DataFrame) -> str:
@@ -102,7 +108,9 @@ def _rows(indicator: Indicator, rows: pd.DataFrame) -> Table:
     missed = rows["observed"].notna() & ~is_predicted(rows)
     cells: list[list[Cell | str]] = [
         [
-            Cell(row["year"], population(row["sex"], row["age"], row["group"])),
+            Cell(
+                indicator.timing.named(row[indicator.timing.column]), population(row["sex"], row["age"], row["group"])
+            ),
             _USES[row["use"]],
             indicator.as_stated(row["observed"], row["observed_lower"], row["observed_upper"]),
             indicator.cell(row["mean"], row["lower"], row["upper"]),

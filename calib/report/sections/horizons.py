@@ -1,4 +1,4 @@
-"""An analysis's result, had it stopped after fewer or more years."""
+"""An analysis's result, had it stopped sooner or later."""
 
 import pandas as pd
 
@@ -6,7 +6,7 @@ from calib.report import horizons
 from calib.report.blocks import Cell, Picture, Section, Table
 from calib.report.figures.horizons import by_horizon
 from calib.report.results import Results
-from calib.report.rounding import money, number, raised
+from calib.report.rounding import money, number, period, raised
 
 _LISTED = (5, 10, 20, 30, 40)
 _MOST_LEADING = 3  # at the longest horizon: a reader asks who is catching up
@@ -17,8 +17,10 @@ def build(results: Results) -> list[Section]:
         return []
     comparator, benefits = results.about["comparator"], horizons.benefits(results)
     effect = horizons.totals(results, "effect")
-    years = sorted({*_LISTED, results.years, effect.index.max()}.intersection(effect.index))
-    headers = [f"{year} year{'s' * (year > 1)}" + " (this analysis)" * (year == results.years) for year in years]
+    timing, longest = results.timing, effect.index.max()
+    usual = _LISTED if timing.is_yearly else effect.index[[len(effect) * part // 4 - 1 for part in (1, 2, 3)]]
+    lengths = sorted({*usual, results.horizon, longest}.intersection(effect.index))
+    headers = [timing.lasting(int(one)) + " (this analysis)" * int(one == results.horizon) for one in lengths]
 
     def over_comparator(table: pd.DataFrame) -> pd.DataFrame:
         return table.sub(table[comparator], axis=0)
@@ -32,21 +34,21 @@ def build(results: Results) -> list[Section]:
         leading = {one.strategy for one in horizons.spells(results, benefit)} | {comparator}
         leading |= set(benefit.iloc[-1].nlargest(_MOST_LEADING).index)
         caption = f"The mean advantage over {comparator}, {at}. At each horizon, the highest line is best."
-        figure = by_horizon(over_comparator(benefit), leading, results.years, label, raised(at))
+        figure = by_horizon(over_comparator(benefit), leading, results.horizon, label, raised(at), timing.unit)
         pictures.append(Picture(figure, caption, caption))
-        choices.append([f"Best {at}", *horizons.best(benefit).loc[years]])
+        choices.append([f"Best {at}", *horizons.best(benefit).loc[lengths]])
 
     gain = over_comparator(effect)
     cost = over_comparator(horizons.totals(results, "cost")) if results.cea else None
     rows: list[list[Cell | str]] = [
-        [name, *(_cell(gain[name][year], None if cost is None else cost[name][year]) for year in years)]
+        [name, *(_cell(gain[name][one], None if cost is None else cost[name][one]) for one in lengths)]
         for name in results.about["strategies"]
         if name != comparator
     ]
     content = {
         "results": results,
         "changes": horizons.changes(results),
-        "steady": bool(benefits) and f"{horizons.shortest(results)} to {effect.index.max()}",
+        "steady": benefits and (first := horizons.shortest(results)) < longest and period(first, longest),
         "note": results.about.get("horizons", {}).get("note", ""),
         "choices": Table(["Choice", *headers], choices),
         "increments": Table([f"Against {comparator}", *headers], rows),

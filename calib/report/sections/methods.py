@@ -5,6 +5,7 @@ from calib.report.blocks import Section
 from calib.report.results import Results
 from calib.report.rounding import listed, lowered, money, period
 from calib.report.sections import checklist
+from calib.report.timing import Timing
 from calib.report.verdict import judge
 from calib.runs.folder import Run
 
@@ -35,8 +36,9 @@ def _fitting(run: Run) -> str:
     count = sum(len(one["labels"]) or 1 for one in manifest["parameters"] if "prior" in one)
     data = []
     for name, own in rows[rows["use"] == "fit"].groupby("indicator", sort=False):
-        about, years = manifest["indicators"][name], sorted(year[:4] for one in own["year"] for year in one.split("-"))
-        details = [period(years[0], years[-1])]
+        about, timing = manifest["indicators"][name], Timing.of(manifest)
+        first, last = timing.covered(own[timing.column])
+        details = [period(first, last) if timing.column == "date" else timing.period(first, last)]
         details += [f"{family.replace('_', ' ')} likelihood" for family in [about.get("likelihood")] if family]
         meaning = lowered(about["meaning"] or str(name))
         data.append(f"{len(own):,} of {meaning} ({', '.join(details)})")
@@ -49,7 +51,8 @@ def _fitting(run: Run) -> str:
         f"Another {held_out:,} were predicted and not fitted." * bool(held_out),
         "Official estimates were used for comparison only." * bool(official.comparisons(run)),
         f"The posterior was sampled by {_SAMPLERS[manifest['sampler']]}.",
-        "Its transitions alternated with Crank-Nicolson Metropolis steps." * ("jumps" in manifest["diagnostics"]),
+        "Its transitions alternated with preconditioned Crank-Nicolson (pCN) Metropolis steps."
+        * ("jumps" in manifest["diagnostics"]),
         f"{verdict.headline} ({figures}).",
         "Intervals are the 2.5th and 97.5th percentiles of the draws.",
     )

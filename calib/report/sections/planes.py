@@ -70,7 +70,7 @@ def _curves(results: Results, plane: Row) -> list[Picture]:
             figures.curves({**plane, "variants": own}, "threshold", "y", threshold),
             f"The {threshold}, by {plane['y']}{at}.",
         )
-        for at, own in _groups(plane["variants"]).items()
+        for at, own in _by_picture(plane["variants"]).items()
     ]
     for outcome in plane["outcomes"] if plane["path"] and len(plane["variants"]) <= _MOST_SURFACES else ():
         is_effect, label = outcome == results.effect_outcome, results.outcome_label(outcome)
@@ -81,16 +81,20 @@ def _curves(results: Results, plane: Row) -> list[Picture]:
     return [Picture(figure, text, f"{text} Medians and 95% intervals of the draws.") for figure, text in drawn]
 
 
-def _groups(variants: list[Row]) -> dict[str, list[Row]]:
-    """Too many for one picture are split by all but the last of the parameters that they vary."""
+def _by_picture(variants: list[Row]) -> dict[str, list[Row]]:
+    """Each picture's variants, by the end of its caption.
+
+    With too many for one, the last parameter that they vary tells a picture's curves apart, and the others the pictures.
+    """
     if len(variants) <= _MOST_SURFACES:
         return {"": variants}
-    groups: dict[str, list[Row]] = {}
+    pictures: dict[str, list[Row]] = {}
     for variant in variants:
-        *shared, last = variant["values"].items()
-        at = f", with {figures.label_of({'values': dict(shared)})}" if shared else ""
-        groups.setdefault(at, []).append({**variant, "values": dict([last])})
-    return groups
+        shared = dict(variant["values"])
+        name, value = shared.popitem()
+        caption = f", with {figures.label_of({'values': shared})}" if shared else ""
+        pictures.setdefault(caption, []).append({**variant, "values": {name: value}})
+    return pictures
 
 
 def _surfaces(results: Results, plane: Row) -> list[Picture]:

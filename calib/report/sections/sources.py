@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from calib.report.blocks import Cell, Section, Table
-from calib.report.provenance import Record, flag
+from calib.report.provenance import Record, flag, parted
 from calib.report.rounding import exact
 from calib.runs.folder import Run
 
@@ -21,7 +21,7 @@ def build(run: Run) -> list[Section]:
         formulas = [[f"cost:{key}", formula] for key, formula in about["costs"].items()]
         formulas += [[key, formula] for key, formula in about["outcomes"].items()]
         tables[f"Parameters of {name}"] = _parameters(about["parameters"], about["strategies"])
-        tables[f"Formulas of {name}"] = Table(["Outcome", "One year's amount"], formulas)
+        tables[f"Formulas of {name}"] = Table(["Outcome", "Amount"], formulas)
     content = {"tables": {title: table for title, table in tables.items() if table.rows}}
     return [Section("sources", "Inputs and their sources", "sources.html", content)]
 
@@ -46,5 +46,6 @@ def _setting(record: Record) -> str:
 
 
 def _source(source: str) -> Cell:
-    caution = flag(source)
-    return Cell(re.sub(rf"^{caution}(:\s*|$)", "", source) if caution else source, flag=caution)
+    (figure, spread), caution = parted(source), flag(source)
+    text = re.sub(rf"^{caution}(:\s*|$)", "", figure) if caution else figure
+    return Cell(text, f"Spread \N{EM DASH} {spread}" * bool(spread), caution)

@@ -11,6 +11,7 @@ import pandas as pd
 from calib.errors import InputError, Problem
 from calib.progress import Progress
 from calib.readers.run_folder import CHECKPOINTS
+from calib.readers.times import TIME_COLUMNS
 from calib.runs.changing import changing, holding, require_free
 from calib.runs.folder import Run, load_run
 from calib.runs.owning import head
@@ -30,7 +31,10 @@ _COLUMNS = (
 # How each of the batch's own tables can begin.
 _HEADERS = {
     "summary.csv": (",".join(_COLUMNS).encode(),),
-    "estimates.csv": (b"study,indicator,year,sex,age,mean,median,lower,upper", b"study\n"),
+    "estimates.csv": (
+        *(f"study,indicator,{when},sex,age,mean,median,lower,upper".encode() for when in TIME_COLUMNS),
+        b"study\n",
+    ),
 }
 
 

@@ -84,7 +84,7 @@ def test_the_settings_are_written_in_the_study(line):
         '[{ file = "observations.csv", wide = "year", select = { Site = 2 }, fill = { indicator = "level", se = 2 } }]'
     )
     study = calib.load_study(line.write(('["observations.csv"]', mapped), data="Site,2000,2001\n1,5,6\n2,101,103\n"))
-    assert [(row.year, row.value, row.se) for row in study.evidence.observations] == [
+    assert [(row.year, row.value, row.se) for row in study.likelihood.observations] == [
         ("2000", 101, 2),
         ("2001", 103, 2),
     ]

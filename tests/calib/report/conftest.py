@@ -9,8 +9,8 @@ import pytest
 import xarray as xr
 
 from calib.economics import Draws, summarise
-from calib.report.page import write_report
 from calib.runs.folder import load_run
+from calib.workflow.reporting import write_report
 
 DRAWS = 400
 FIT_COLUMNS = [

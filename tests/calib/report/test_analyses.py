@@ -5,7 +5,7 @@ import pytest
 
 from calib.report.provenance import cost_inputs, flag
 from calib.report.results import icer
-from calib.report.sections.planes import _groups
+from calib.report.sections.planes import _by_picture
 
 DECISION, OUTCOMES = "analysis-choice.decision", "analysis-choice.outcomes"
 quickly = pytest.mark.usefixtures("without_decision_figures")
@@ -158,8 +158,8 @@ def test_a_cost_is_traced_through_a_strategys_formula():
 
 def test_a_planes_many_variants_are_split_by_all_but_their_last_parameter():
     variants = [{"values": {"a": a, "b": b}} for a in (1, 2) for b in (3, 4, 5, 6)]
-    assert _groups(variants[:6]) == {"": variants[:6]}
-    assert _groups(variants) == {f", with a = {a}": [{"values": {"b": b}} for b in (3, 4, 5, 6)] for a in (1, 2)}
+    assert _by_picture(variants[:6]) == {"": variants[:6]}
+    assert _by_picture(variants) == {f", with a = {a}": [{"values": {"b": b}} for b in (3, 4, 5, 6)] for a in (1, 2)}
 
 
 @quickly

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from calib.errors import InputError
-from calib.report.page import write_report
+from calib.workflow.reporting import write_report
 
 
 def test_the_page_asks_nothing_of_the_network(full_page):
