@@ -3,9 +3,10 @@
 import jax
 
 from likelihoods._build import FAMILIES, build
+from likelihoods._family import Family
 from likelihoods._likelihood import Likelihood
 from likelihoods._measurement import Measurement, MeasurementError
 
 jax.config.update("jax_enable_x64", True)
 
-__all__ = ["FAMILIES", "Likelihood", "Measurement", "MeasurementError", "build"]
+__all__ = ["FAMILIES", "Family", "Likelihood", "Measurement", "MeasurementError", "build"]

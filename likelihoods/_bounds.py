@@ -11,7 +11,6 @@ from jax import Array
 
 from likelihoods._links import ROOT_TWO_PI, Identity, Link
 from likelihoods._measurement import Measurement, RowProblem
-from likelihoods._terms import Terms
 
 # A bound's edge is blurred by this sd on the link scale, or by this share of the gap to the other bound if less.
 SOFTNESS = 0.025
@@ -53,7 +52,7 @@ def read_bounds(row: Measurement, link: Link, default_error: float | None) -> Ra
     return Range(lower, upper, softness, spread)
 
 
-class Bounds(Terms):
+class Bounds:
     """log[Phi((upper - predicted) / softness) - Phi((lower - predicted) / softness)], on the link scale.
 
     `extra_sd` plays no part: a fit could otherwise escape a bound by raising it.

@@ -1,53 +1,61 @@
-"""The table of families, and `build`, which reads rows under one of them."""
+"""`build`, which reads rows under a family, and the checks on a family that a user wrote."""
 
+import inspect
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from difflib import get_close_matches
 from numbers import Real
 
+import jax
 import numpy as np
 
+from likelihoods import _families
 from likelihoods._bounds import Bounds, Range, read_bounds
-from likelihoods._counts import BetaBinomial, Binomial, NegativeBinomial, Poisson
+from likelihoods._family import Family
 from likelihoods._likelihood import Likelihood
-from likelihoods._links import Identity, Link, Log, Logit, Probit
+from likelihoods._links import LINKS, Link
 from likelihoods._measurement import Measurement, MeasurementError, RowProblem, checked
-from likelihoods._terms import LinkNormal, Terms
 from likelihoods._uncertainty import RELATIVE_ERROR, Reading, read_continuous, read_count, read_share
 
-
-@dataclass(frozen=True)
-class Family:
-    link: Link
-    read: Callable[[Measurement, float, Link, float | None], Reading]
-    terms: Callable[[Link, np.ndarray, np.ndarray], Terms]
-    default_error: float | None
-    has_extra_variance: bool = True
-
-
-_FAMILIES = {
-    "probit_normal": Family(Probit(), read_continuous, LinkNormal, 0.05),
-    "logit_normal": Family(Logit(), read_continuous, LinkNormal, 0.1),
-    "binomial": Family(Logit(), read_share, Binomial, 0.1, has_extra_variance=False),
-    "beta_binomial": Family(Logit(), read_share, BetaBinomial, 0.1),
-    "lognormal": Family(Log(), read_continuous, LinkNormal, 0.05),
-    "normal": Family(Identity(), read_continuous, LinkNormal, None),
-    "poisson": Family(Log(), read_count, Poisson, 0.05, has_extra_variance=False),
-    "negative_binomial": Family(Log(), read_count, NegativeBinomial, 0.05),
+_NAMED = {
+    one.name: one
+    for one in vars(_families).values()
+    if inspect.isclass(one) and issubclass(one, Family) and vars(one).get("name", one.__name__) != one.__name__
 }
-FAMILIES = tuple(_FAMILIES)
+FAMILIES = tuple(_NAMED)
+# For each kind of uncertainty: how a row is read, and the links that it suits.
+_READERS = {
+    "sd": (read_continuous, tuple(LINKS)),
+    "sample_size": (read_share, ("logit",)),
+    "exposure": (read_count, ("log",)),
+}
 
 
-def build(family: str, rows: Sequence[Measurement], *, default_error: float | None = None) -> Likelihood:
-    """The likelihood of `rows` under one of `FAMILIES`.
+def build(family: str | type[Family], rows: Sequence[Measurement], *, default_error: float | None = None) -> Likelihood:
+    """The likelihood of some rows under one family.
 
-    `default_error` is the standard deviation, on the family's link scale, for rows with no uncertainty of their own.
-    Raises `MeasurementError` with every bad row, or a plain `ValueError` for a bad `family` or `default_error`.
+    Args:
+        family: One of the names in `FAMILIES`, or a subclass of `Family`.
+        rows: The observations, each with its own uncertainty.
+        default_error: The standard deviation, on the family's link scale, for rows with no uncertainty of their own.
+
+    Returns:
+        The likelihood, whose methods take one prediction for each row.
+
+    Raises:
+        MeasurementError: With every row that the family cannot use.
+        ValueError: For a bad `family` or `default_error`.
+
+    Example:
+        >>> import likelihoods
+        >>> likelihood = likelihoods.build("binomial", [likelihoods.Measurement(events=3, n=10)])
+        >>> round(float(likelihood.log_density([0.3], 0.0)[0]), 3)
+        -1.321
     """
     chosen = _family(family)
-    link = chosen.link
-    error = chosen.default_error if default_error is None else _positive(default_error)
+    link, read = LINKS[chosen.link], _READERS[chosen.uncertainty][0]
+    error = chosen.default_error if default_error is None else default_error
+    error = _positive(error) if error is not None else None if chosen.link == "identity" else RELATIVE_ERROR
     readings: dict[int, Reading] = {}
     ranges: dict[int, Range] = {}
     observed, interval = np.full(len(rows), np.nan), np.empty((len(rows), 2))
@@ -59,7 +67,7 @@ def build(family: str, rows: Sequence[Measurement], *, default_error: float | No
                 ranges[index] = read_bounds(row, link, error)
                 lower, upper = link.low, link.high
             else:
-                readings[index] = chosen.read(row, row.value, link, error)
+                readings[index] = read(row, row.value, link, error)
                 observed[index] = row.value
                 lower, upper = readings[index].interval
             interval[index] = lower if row.lower is None else row.lower, upper if row.upper is None else row.upper
@@ -68,23 +76,54 @@ def build(family: str, rows: Sequence[Measurement], *, default_error: float | No
     if problems:
         raise MeasurementError(problems)
 
-    groups: list[tuple[np.ndarray, Terms]] = []
+    groups: list[tuple[np.ndarray, Family | Bounds]] = []
     if readings:
         values, precisions = np.array([(reading.value, reading.precision) for reading in readings.values()]).T
-        groups.append((np.array(list(readings)), chosen.terms(link, values, precisions)))
+        groups.append((np.array(list(readings)), terms := chosen(values, precisions)))
+        if chosen not in _NAMED.values():
+            _try_out(terms)
     if ranges:
         groups.append((np.array(list(ranges)), Bounds(link, list(ranges.values()))))
     assumed = tuple(index for index, reading in readings.items() if reading.assumed)
     assumption = _assumption(len(assumed), link, error)
-    return Likelihood(family, chosen.has_extra_variance, observed, interval, assumed, assumption, link, tuple(groups))
+    return Likelihood(
+        chosen.name, chosen.has_extra_variance, observed, interval, assumed, assumption, chosen, tuple(groups)
+    )
 
 
-def _family(name: str) -> Family:
-    if name not in FAMILIES:
-        nearest = get_close_matches(str(name).lower(), FAMILIES, n=1)
-        guess = f"Did you mean {nearest[0]!r}? " if nearest else ""
-        raise ValueError(f"There is no likelihood family called {name!r}. {guess}Choose from: {', '.join(FAMILIES)}.")
-    return _FAMILIES[name]
+def _family(given: object) -> type[Family]:
+    if not (inspect.isclass(given) and issubclass(given, Family)):
+        if not isinstance(given, str):
+            raise ValueError(f"Expected a family's name, or a subclass of likelihoods.Family itself, found {given!r}.")
+        if given not in FAMILIES:
+            nearest = get_close_matches(given.lower(), FAMILIES, n=1)
+            guess = f"Did you mean {nearest[0]!r}? " if nearest else ""
+            raise ValueError(
+                f"There is no likelihood family called {given!r}. {guess}Choose from: {', '.join(FAMILIES)}."
+            )
+        return _NAMED[given]
+    if missing := sorted(given.__abstractmethods__):
+        raise ValueError(f"The family {given.__name__} needs a method called {' and one called '.join(missing)}.")
+    for key, allowed in (("uncertainty", tuple(_READERS)), ("link", _READERS.get(given.uncertainty, ((), ()))[1])):
+        if (found := getattr(given, key)) not in allowed:
+            raise ValueError(
+                f"Expected {given.__name__}.{key} to be {' or '.join(map(repr, allowed))}, found {found!r}."
+            )
+    if _NAMED.get(given.name, given) is not given:
+        raise ValueError(f"The name {given.name!r} belongs to a built-in family. Give {given.__name__} another.")
+    return given
+
+
+def _try_out(terms: Family) -> None:
+    """A sum in place of one number a row would be broadcast, and count every row many times over."""
+    arguments = terms.observed, np.float64(0.1)
+    for method, before in (("log_density", ()), ("scale", ()), ("draw", (jax.random.key(0),))):
+        found = getattr(jax.eval_shape(getattr(terms, method), *before, *arguments), "shape", None)
+        if found != terms.observed.shape:
+            raise ValueError(
+                f"Expected {type(terms).__name__}.{method} to return one number a row, of shape "
+                f"{terms.observed.shape}, found {'no array' if found is None else found}."
+            )
 
 
 def _positive(error: object) -> float:

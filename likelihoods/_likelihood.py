@@ -9,8 +9,9 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from likelihoods._links import Link
-from likelihoods._terms import Terms
+from likelihoods._bounds import Bounds
+from likelihoods._family import Family
+from likelihoods._links import LINKS
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,13 @@ class Likelihood:
         interval: (rows, 2) each row's own 95% interval, or its bounds. An open side is the end of the family's range.
         assumed: Indices of the rows that had no uncertainty of their own.
         assumption: A sentence saying what was assumed for them; empty if there are none.
+
+    Example:
+        >>> import likelihoods
+        >>> rows = [likelihoods.Measurement(10, se=2), likelihoods.Measurement(lower=5, upper=20)]
+        >>> likelihood = likelihoods.build("normal", rows)
+        >>> likelihood.interval.round(1).tolist()
+        [[6.1, 13.9], [5.0, 20.0]]
     """
 
     family: str
@@ -35,16 +43,60 @@ class Likelihood:
     interval: np.ndarray
     assumed: tuple[int, ...]
     assumption: str
-    _link: Link = field(repr=False)
-    _groups: tuple[tuple[np.ndarray, Terms], ...] = field(repr=False)
+    _kind: type[Family] = field(repr=False)
+    _groups: tuple[tuple[np.ndarray, Family | Bounds], ...] = field(repr=False)
+
+    @property
+    def link(self) -> str:
+        """The scale of the errors: `identity`, `log`, `logit` or `probit`."""
+        return self._kind.link
+
+    @property
+    def is_for_shares(self) -> bool:
+        """Whether the family takes only values from 0 to 1."""
+        return LINKS[self.link].is_share
+
+    @property
+    def is_discrete(self) -> bool:
+        """Whether `log_density` gives the probability of a count, which cannot be compared with a density."""
+        return self._kind.uncertainty != "sd"
 
     def log_density(self, predicted: ArrayLike, extra_sd: ArrayLike) -> Array:
-        """Each row's normalised log density in the value's own unit, or the log probability of its count or bounds."""
+        """How likely each row is.
+
+        Args:
+            predicted: (rows,) the model's values, in the observations' unit.
+            extra_sd: Error beyond sampling, as a standard deviation on the link scale.
+
+        Returns:
+            (rows,) normalised log densities in the value's own unit, or log probabilities of counts or bounds.
+
+        Example:
+            >>> import likelihoods
+            >>> likelihood = likelihoods.build("normal", [likelihoods.Measurement(10, se=3)])
+            >>> round(float(likelihood.log_density([15.0], 4.0)[0]), 3)  # one total sd of 5 away
+            -3.028
+        """
         extra = jnp.asarray(extra_sd, float)
         return self._in_row_order([terms.log_density(part, extra) for terms, part in self._split(predicted)])
 
     def draw(self, key: Array, predicted: ArrayLike, extra_sd: ArrayLike) -> Array:
-        """What each row might have observed, in the value's own unit."""
+        """What each row might have observed.
+
+        Args:
+            key: A JAX random key.
+            predicted: (rows,) the model's values, in the observations' unit.
+            extra_sd: Error beyond sampling, as a standard deviation on the link scale.
+
+        Returns:
+            (rows,) draws, in the value's own unit.
+
+        Example:
+            >>> import jax, likelihoods
+            >>> likelihood = likelihoods.build("normal", [likelihoods.Measurement(10, se=0.01)])
+            >>> round(float(likelihood.draw(jax.random.key(0), [15.0], 0.0)[0]))
+            15
+        """
         extra = jnp.asarray(extra_sd, float)
         groups = zip(jax.random.split(key, len(self._groups)), self._split(predicted), strict=True)
         return self._in_row_order([terms.draw(own_key, part, extra) for own_key, (terms, part) in groups])
@@ -54,12 +106,25 @@ class Likelihood:
 
         The Fisher information is about the sum of grad(location)^2 / scale^2 + 2 grad(log scale)^2. To keep that
         true for counts, their scale is not differentiated with respect to `predicted`.
+
+        Args:
+            predicted: (rows,) the model's values, in the observations' unit.
+            extra_sd: Error beyond sampling, as a standard deviation on the link scale.
+
+        Returns:
+            The locations and the scales, each of shape (rows,).
+
+        Example:
+            >>> import likelihoods
+            >>> likelihood = likelihoods.build("normal", [likelihoods.Measurement(10, se=3)])
+            >>> [float(one[0]) for one in likelihood.normal_approximation([15.0], 4.0)]
+            [15.0, 5.0]
         """
         extra = jnp.asarray(extra_sd, float)
         scale = self._in_row_order([terms.scale(part, extra) for terms, part in self._split(predicted)])
-        return self._link.of_prediction(jnp.asarray(predicted, float)), scale
+        return LINKS[self.link].of_prediction(jnp.asarray(predicted, float)), scale
 
-    def _split(self, predicted: ArrayLike) -> list[tuple[Terms, Array]]:
+    def _split(self, predicted: ArrayLike) -> list[tuple[Family | Bounds, Array]]:
         predicted = jnp.asarray(predicted, float)
         if predicted.shape != self.observed.shape:
             raise ValueError(f"Expected one prediction a row, of shape {self.observed.shape}, not {predicted.shape}.")

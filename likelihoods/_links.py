@@ -128,6 +128,9 @@ class Probit(Link):
         return jax_special.ndtr(linked)
 
 
+LINKS = {"identity": Identity(), "log": Log(), "logit": Logit(), "probit": Probit()}
+
+
 @jax.custom_jvp
 def _probit(share: Array) -> Array:
     """Abramowitz and Stegun's 26.2.23, refined by Halley's method. JAX's own works on bits, which only XLA compiles."""

@@ -11,8 +11,19 @@ from likelihoods._links import Link
 class Measurement:
     """A value with its own uncertainty, or bounds. Shares and rates are proportions; what is unknown is None.
 
-    With a value, `lower` and `upper` are its 95% interval. With none, either or both say where the truth lies.
-    `n` is a sample size or person-years, and `events` over `n` stands in for a missing value.
+    Args:
+        value: What was measured.
+        lower: With a value, the lower end of its 95% interval. With none, a bound below the truth.
+        upper: Likewise, the upper end or bound.
+        se: The standard error, in the value's unit.
+        n: A sample size, or person-years.
+        events: A count. Over `n`, it stands in for a missing value.
+
+    Example:
+        >>> import likelihoods
+        >>> survey = likelihoods.Measurement(events=38, n=200)
+        >>> likelihoods.build("binomial", [survey]).observed.tolist()
+        [0.19]
     """
 
     value: float | None = None
@@ -24,7 +35,19 @@ class Measurement:
 
 
 class MeasurementError(ValueError):
-    """Rows that a family cannot use. `problems` lists (row index, what is wrong, advice), one for each bad row."""
+    """Rows that a family cannot use.
+
+    Args:
+        problems: (row index, what is wrong, advice) for each bad row. It is kept as an attribute.
+
+    Example:
+        >>> import likelihoods
+        >>> try:
+        ...     likelihoods.build("binomial", [likelihoods.Measurement(0.2, n=-5)])
+        ... except likelihoods.MeasurementError as error:
+        ...     print(error)
+        Row 0: n must be above 0, but it is -5. Correct it, or leave it empty if it is unknown.
+    """
 
     def __init__(self, problems: list[tuple[int, str, str]]) -> None:
         super().__init__(problems)

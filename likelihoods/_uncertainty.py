@@ -29,7 +29,7 @@ def read_continuous(row: Measurement, value: float, link: Link, default_error: f
     sd: float | None
     if isinstance(link, Log) and value == 0:
         raise RowProblem(
-            "The lognormal family needs a value above 0, but this one is 0.",
+            "A family on the log scale, such as lognormal, needs a value above 0, but this one is 0.",
             "Use the poisson or negative_binomial family for this indicator, or give only an upper bound in this row.",
         )
     if link.is_share and value in (0, 1):
@@ -87,7 +87,7 @@ def read_count(row: Measurement, value: float, link: Link, default_error: float 
 
 def _or_default(sd: float | None, default_error: float | None) -> float:
     chosen = sd or default_error
-    assert chosen is not None, "Only the normal family has no default error."
+    assert chosen is not None, "Only the identity link has no default error."
     return chosen
 
 

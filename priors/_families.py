@@ -64,9 +64,9 @@ def _beta(stated: Figures) -> Distribution:
     _require_share("beta", stated)
     if "alpha" in stated:
         return Beta(stated["alpha"], stated["beta"])
-    if "sd" in stated:
+    if "sd" in stated or "n" in stated:
         mean = stated["mean"]
-        concentration = mean * (1 - mean) / stated["sd"] ** 2 - 1
+        concentration = stated["n"] if "n" in stated else mean * (1 - mean) / stated["sd"] ** 2 - 1
         return Beta(mean * concentration, (1 - mean) * concentration)
 
     def member(logit_mean: float, spread: float) -> Beta:
@@ -154,7 +154,7 @@ FAMILIES = {
     "normal": Family(_normal, ELICITED),
     "lognormal": Family(_lognormal, (("meanlog", "sdlog"), ("median", "sdlog"), *ELICITED)),
     "logitnormal": Family(_logitnormal, (("meanlogit", "sdlogit"), *ELICITED)),
-    "beta": Family(_beta, (("alpha", "beta"), *ELICITED)),
+    "beta": Family(_beta, (("alpha", "beta"), *ELICITED, ("mean", "n"))),
     "gamma": Family(_gamma, (("shape", "rate"), *ELICITED)),
     "uniform": Family(_uniform, (("lower", "upper"), ("mean", "sd"), ("mean", "lower", "upper"))),
     "halfnormal": Family(_halfnormal, (("sd",), ("mean",), ("median",), ("upper",))),

@@ -1,10 +1,9 @@
 """Check the table that a user wrote, and turn it into a prior."""
 
 import math
-from collections.abc import Collection, Mapping
-from difflib import get_close_matches
+from collections.abc import Mapping
 from itertools import combinations
-from numbers import Integral, Real
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -12,19 +11,36 @@ import numpy as np
 from priors._distributions import INTERVAL, Distribution
 from priors._errors import PriorError
 from priors._families import FAMILIES
+from priors._figures import number, require_form, require_known_keys, suggest
+from priors._hierarchical import FORMS, Hierarchical
+from priors._joint_specs import JOINT_FAMILIES
 from priors._prior import Independent, Prior, short
-from priors._random_walk import RandomWalk
 
-NAMES = (*FAMILIES, "random_walk")
-POSITIVE = {"sd", "sdlog", "sdlogit", "alpha", "beta", "shape", "rate", "initial_sd", "slope_sd"}
+NAMES = (*FAMILIES, *JOINT_FAMILIES)
 ASCENDING = (("lower", "mean", "upper"), ("lower", "median", "upper"), ("min", "max"))
 
 
-def from_spec(spec: Mapping[str, Any], size: int | None = None) -> Prior:
-    """Build a prior from a table such as `{"family": "beta", "mean": 0.6, "lower": 0.4, "upper": 0.76}`.
+def from_spec(spec: Mapping[str, Any], size: int | None = None, *, parents: Mapping[str, Any] | None = None) -> Prior:
+    """Build a prior from a table of a family and its figures, as written in a study.
 
-    With `size`, the parameter is a vector: independent components, or one `random_walk`. A `source` key is allowed
-    and ignored. Raises `PriorError` if the table does not describe a distribution.
+    Args:
+        spec: `family`, and that family's figures in the parameter's own unit. A `source` key is allowed and ignored.
+            For `draws`, `values` holds one row for each draw.
+        size: The number of components of a vector. None for a single number.
+        parents: Values of other parameters, by name. A figure may then be one of those names.
+
+    Returns:
+        The prior. With parents, it is the prior given those values: see `Prior.given`.
+
+    Raises:
+        PriorError: If the table does not describe a distribution.
+
+    Example:
+        >>> import priors
+        >>> priors.from_spec({"family": "lognormal", "median": 0.3, "upper": 1.2})
+        <Prior: lognormal, median 0.3, 95% 0.075 to 1.2>
+        >>> priors.from_spec({"family": "dirichlet", "counts": [80, 20, 0]}, size=3)
+        <Prior: dirichlet, means 0.8, 0.2, always 0; sample size 100>
     """
     if not isinstance(spec, Mapping):
         raise PriorError(
@@ -39,20 +55,18 @@ def from_spec(spec: Mapping[str, Any], size: int | None = None) -> Prior:
     if family is None:
         raise PriorError("A prior needs a family, but none is given.", f"Set family to one of: {', '.join(NAMES)}.")
     if not isinstance(family, str) or family not in NAMES:
-        raise PriorError(f"There is no prior family called {family!r}.", _suggest(family, NAMES))
+        raise PriorError(f"There is no prior family called {family!r}.", suggest(family, NAMES))
     entries = {key: value for key, value in spec.items() if key not in ("family", "source")}
-    return _random_walk(entries, size) if family == "random_walk" else _independent(family, entries, size)
+    if parents and any(isinstance(one, str) and one in parents for key, one in entries.items() if key != "scale"):
+        return _hierarchical(family, entries, size, parents)
+    return JOINT_FAMILIES[family](entries, size) if family in JOINT_FAMILIES else _independent(family, entries, size)
 
 
 def _independent(name: str, entries: Mapping[str, Any], size: int | None) -> Prior:
     family = FAMILIES[name]
-    _require_known_keys(name, entries, dict.fromkeys(key for form in (*family.forms, family.optional) for key in form))
-    stated = {key: _number(key, value) for key, value in entries.items()}
-    if set(stated) - set(family.optional) not in [set(form) for form in family.forms]:
-        raise PriorError(
-            f"A {name} prior cannot be built from {', '.join(stated) or 'its family alone'}.",
-            f"Give exactly one of these: {'; '.join(' + '.join(form) for form in family.forms)}.",
-        )
+    require_known_keys(name, entries, dict.fromkeys(key for form in (*family.forms, family.optional) for key in form))
+    stated = {key: number(key, value) for key, value in entries.items()}
+    require_form(name, stated, family.forms, family.optional)
     _require_ascending(stated)
     try:
         with np.errstate(all="ignore"):
@@ -81,65 +95,33 @@ def _is_usable(distribution: Distribution) -> bool:
     return bool(lower < upper) and math.isfinite(distribution.mean) and 0 < distribution.sd < math.inf
 
 
-def _random_walk(entries: Mapping[str, Any], size: int | None) -> Prior:
-    _require_known_keys("random_walk", entries, ("sd", "initial_sd", "order", "slope_sd", "mean"))
-    if size is None:
-        raise PriorError(
-            "A random_walk prior is for a parameter with several components, but this one is a single number.",
-            "Choose another family, such as normal.",
-        )
-    order = _number("order", entries.get("order", 1))
-    if order not in (1, 2):
-        raise PriorError(
-            f"The order of a random_walk must be 1 or 2, but it is {short(order)}.",
-            "Use 1 for a level that drifts, or 2 for a slope that drifts.",
-        )
-    needed = {"sd": "a step", "initial_sd": "the first component"}
-    if order == 2:
-        needed["slope_sd"] = "the first difference"
-    elif "slope_sd" in entries:
-        raise PriorError(
-            "Only a random_walk of order 2 has a slope_sd, but this one has order 1.",
-            "Add order = 2, or leave out slope_sd.",
-        )
-    for key, meaning in needed.items():
-        if key not in entries:
-            raise PriorError(
-                f"A random_walk of order {short(order)} needs {key}, but none is given.",
-                f"Add {key}, the standard deviation of {meaning}.",
-            )
-    starts = {key: _number(key, entries[key]) for key in needed if key != "sd"}
-    mean = _one_each("mean", entries.get("mean", 0), size, "components")
-    steps = _one_each("sd", entries["sd"], max(size - int(order), 1), "steps")
-    return RandomWalk(mean, steps, starts["initial_sd"], starts.get("slope_sd"))
-
-
-def _one_each(key: str, given: Any, count: int, things: str) -> np.ndarray:
-    if isinstance(given, np.ndarray):
-        given = given.tolist()
-    if not isinstance(given, list | tuple):
-        return np.full(count, _number(key, given))
-    if len(given) != count:
-        raise PriorError(
-            f"This random_walk has {count} {things}, but its {key} lists {len(given)}.",
-            f"Give one number, or a list of {count}.",
-        )
-    return np.array([_number(key, value) for value in given])
-
-
-def _number(key: str, value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
-        advice = "Write a plain number, such as 0.25, without quotes."
-        if key in ("min", "max"):
-            advice += f" For no limit, leave out {key}."
-        raise PriorError(f"In a prior, {key} must be a finite number, but it is {value!r}.", advice)
-    number = float(value)
-    if key in POSITIVE and number <= 0:
-        raise PriorError(
-            f"In a prior, {key} must be above 0, but it is {short(number)}.",
-            "Correct it. For a known value, give a plain number in place of a prior.",
-        )
-    return number
+def _hierarchical(name: str, entries: Mapping[str, Any], size: int | None, parents: Mapping[str, Any]) -> Prior:
+    if name not in FORMS:
+        what = f"The figures of a {name} prior must be numbers, and cannot name another parameter."
+        raise PriorError(what, f"Give numbers, or choose from: {', '.join(FORMS)}.")
+    require_form(name, entries, FORMS[name], kind="that names another parameter ")
+    shape = () if size is None else (size,)
+    stated = {key: one if isinstance(one, str) and one in parents else number(key, one) for key, one in entries.items()}
+    ranges = next(form for form in FORMS[name] if form.keys() == stated.keys())
+    for key, one in stated.items():
+        (low, high), value = ranges[key], np.asarray(parents[one] if isinstance(one, str) else one, float)
+        if value.shape not in ((), shape):
+            what = f"Expected {key} to be one number{f', or {size}' * bool(size)}, but '{one}' holds {value.size}."
+            raise PriorError(what, "Name a parameter with one value, or with the same labels.")
+        if (outside := ~((value > low) & (value < high))).any():
+            limits = f"above {short(low)}" + f" and below {short(high)}" * math.isfinite(high)
+            found = f"{repr(one) if isinstance(one, str) else 'it'} is {short(value[outside].flat[0])}"
+            raise PriorError(f"In a {name} prior, {key} must be {limits}, but {found}.", "Correct it.")
+    prior = Hierarchical(name, stated, shape, parents)
+    try:
+        with np.errstate(all="ignore"):
+            usable = np.isfinite(prior.centre).all()
+    except ArithmeticError:
+        usable = False
+    if not usable:
+        what = f"At its parents' central values, this {name} prior is too wide or too far out to compute with."
+        raise PriorError(what, "Check their figures, and the scale that they are on.")
+    return prior
 
 
 def _require_ascending(stated: Mapping[str, float]) -> None:
@@ -151,15 +133,3 @@ def _require_ascending(stated: Mapping[str, float]) -> None:
                     f"but {first} = {short(stated[first])} and {second} = {short(stated[second])}.",
                     "Check that they are not swapped, and are in the same unit.",
                 )
-
-
-def _require_known_keys(family: str, entries: Mapping[str, Any], known: Collection[str]) -> None:
-    for key in entries:
-        if key not in known:
-            raise PriorError(f"A {family} prior has no key called {key!r}.", _suggest(key, [*known, "source"]))
-
-
-def _suggest(found: object, names: Collection[str]) -> str:
-    nearest = get_close_matches(str(found).lower(), names, n=1)
-    guess = f"Did you mean {nearest[0]!r}? " if nearest else ""
-    return f"{guess}Choose from: {', '.join(names)}."

@@ -16,8 +16,10 @@ NARROWED, SHIFTED = 0.85, 0.25  # of the prior's width, and of its standard devi
 
 
 def power_scaling(density: Density, predictions: Predictions) -> Check:
-    draws = np.moveaxis(_elements(density, predictions), -1, 0)
-    log_prior = np.sum(list(predictions.log_prior.values()), axis=0)
+    draws = np.moveaxis(density.prior.elements(predictions.parameters), -1, 0)
+    # Only the top of a hierarchy is scaled, as the paper advises: below it, the prior is part of the model.
+    top = [one.name for one in density.free if density.centres.keys().isdisjoint(one.parents)]
+    log_prior = np.sum([predictions.log_prior[name] for name in top], axis=0)
     log_likelihood = predictions.log_likelihood[..., density.likelihood.fitted].sum(-1)
     to_prior, to_data = (_sensitivity(draws, component) for component in (log_prior, log_likelihood))
     if to_prior is None or to_data is None:
@@ -44,8 +46,8 @@ def power_scaling(density: Density, predictions: Predictions) -> Check:
 
 def unmoved(density: Density, predictions: Predictions) -> Check:
     levels = np.array([0.16, 0.5, 0.84])
-    before = np.column_stack([prior.quantile(levels) for prior in density.priors.values()])
-    after = np.quantile(_elements(density, predictions), levels, axis=(0, 1))
+    before = density.prior.quantiles(levels)
+    after = np.quantile(density.prior.elements(predictions.parameters), levels, axis=(0, 1))
     widths, shifts = np.ptp(after, 0) / np.ptp(before, 0), 2 * (after[1] - before[1]) / np.ptp(before, 0)
     same = [
         name
@@ -54,7 +56,9 @@ def unmoved(density: Density, predictions: Predictions) -> Check:
     ]
     text = "The data moved or narrowed every parameter."
     if same:
-        text = f"The data left {len(same)} of {counted(density.size, 'parameter')} much as assumed: {named(same)}."
+        text = (
+            f"The data left {len(same)} of {counted(len(density.names), 'parameter')} much as assumed: {named(same)}."
+        )
     return Check(same, [Finding(text)])
 
 
@@ -67,11 +71,6 @@ def modes(sample: Sample) -> Check:
         "A mean may lie between them, where no draw does."
     )
     return Check(masses, [Finding(text, True)])
-
-
-def _elements(density: Density, predictions: Predictions) -> np.ndarray:
-    """By (chain, draw, element), in the order of the density's names."""
-    return np.concatenate([np.atleast_3d(predictions.parameters[name]) for name in density.priors], axis=-1)
 
 
 def _sensitivity(draws: np.ndarray, component: np.ndarray) -> np.ndarray | None:

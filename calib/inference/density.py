@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 
 from calib.compiling import Compiled, compiled, evaluated, some_of
+from calib.inference.joint_prior import JointPrior
 from calib.study.loading import Study
 from calib.study.parameters import Choice
 from calib.study.spreading import spread_positions
@@ -33,11 +34,11 @@ class Density:
         extra = [group.extra_sd for group in study.likelihood.groups if group.extra_sd]
         self.choices: list[Choice] = [*study.parameters.values(), *extra]
         self.free = [choice for choice in self.choices if choice.prior and choice.declared.role == "history"]
-        self.priors = {choice.name: choice.prior for choice in self.free if choice.prior}
-        self.fixed = {choice.name: choice.centre for choice in self.choices if choice.name not in self.priors}
-        self.size = sum(choice.centre.size for choice in self.free)
-        self.names = [name for choice in self.free for name in choice.element_names]
         self.centres = {choice.name: choice.centre for choice in self.free}
+        self.fixed = {choice.name: choice.centre for choice in self.choices if choice.name not in self.centres}
+        self.prior = JointPrior({choice.name: choice for choice in self.choices if choice.is_history})
+        self.size, self.names = self.prior.size, self.prior.names
+        """The coordinates of a position, and the elements that vary. There can be more elements than coordinates."""
         self.predict = study.model.predictor(study.likelihood.queries)
         self.is_differentiable = study.model.is_differentiable
         self.is_bundled = study.is_bundled
@@ -75,34 +76,24 @@ class Density:
         """`kernel` if ours has compiled any function of this model, and otherwise `xla`."""
         return "kernel" if any(function.compiler == "kernel" for function, _ in self._compiled) else "xla"
 
-    def parts(self, position: Array) -> dict[str, Array]:
-        ends = np.cumsum([choice.centre.size for choice in self.free], dtype=int)
-        pieces = zip(self.free, jnp.split(position, ends), strict=False)
-        return {choice.name: piece.reshape(choice.centre.shape) for choice, piece in pieces}
-
     def natural(self, position: Array) -> dict[str, Array]:
         """The fitted parameters in their own units."""
-        return {name: self.priors[name].constrain(part) for name, part in self.parts(position).items()}
+        return self.prior.natural(position)
 
     def natural_vector(self, position: Array) -> Array:
         """The same, in the order of `names`."""
-        return jnp.concatenate([jnp.ravel(values) for values in self.natural(position).values()])
+        return self.prior.elements(self.natural(position), jnp)
 
     def positions_of(self, draws: dict[str, np.ndarray], count: int) -> np.ndarray:
         """The inverse of `natural`, for `count` draws at once."""
-
-        def columns(draws: dict[str, Array]) -> list[Array]:
-            return [jax.vmap(prior.unconstrain)(draws[name]) for name, prior in self.priors.items()]
-
-        own = {name: np.asarray(draws[name], float) for name in self.priors}
-        return np.column_stack([np.empty((count, 0)), *evaluated(columns, own)])
+        own = {name: np.asarray(draws[name], float) for name in self.centres}
+        return np.array(evaluated(jax.vmap(self.prior.position), own)) if own else np.empty((count, 0))
 
     def sample_prior(self, rng: np.random.Generator, count: int) -> dict[str, np.ndarray]:
-        return {name: prior.sample(rng, count) for name, prior in self.priors.items()}
+        return self.prior.sample(rng, count)
 
     def log_prior(self, position: Array) -> Array:
-        parts = self.parts(position).items()
-        return sum((self.priors[name].log_density_unbounded(part) for name, part in parts), jnp.zeros(()))
+        return self.prior.log_density_unbounded(position)
 
     def features(self, position: Array) -> Features:
         values = {**self.fixed, **self.natural(position)}

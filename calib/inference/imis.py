@@ -145,7 +145,7 @@ class _Mixture:
         self.components: list[tuple[np.ndarray, np.ndarray]] = []
         self._counts = np.array([self.initial], float)
         """Of the draws that are expected from the prior, and from each component."""
-        self._natural = np.empty((0, density.size))
+        self._natural = np.empty((0, len(density.names)))
 
         with job.progress.stage("prior", f"Simulating {self.initial:,} draws from the prior"):
             piece = job.checkpoints.remember("from-prior", lambda rng: self._evaluated(self._from_prior(rng)))

@@ -52,7 +52,7 @@ class Predictor:
             parameters = density.natural(position)
             values = {**density.fixed, **parameters, **future}
             expected, estimates = jnp.split(predictor(values), [count])
-            log_prior = {name: prior.log_density(parameters[name]) for name, prior in density.priors.items()}
+            log_prior = density.prior.log_densities(parameters)
             log_likelihood = likelihood.log_likelihood(expected, values) if count else expected
             return parameters, log_prior, jnp.stack([expected, log_likelihood]), estimates
 
@@ -123,7 +123,7 @@ class Predictor:
         def by_name(draws: tuple[dict[str, np.ndarray], ...]) -> dict[str, np.ndarray]:
             return {
                 name: np.reshape([draw[name] for draw in draws], (*shape, *draws[0][name].shape))
-                for name in self.density.priors
+                for name in self.density.centres
             }
 
         expected, log_likelihood, replicated = np.stack(rows, axis=1).reshape(3, *shape, self.count)

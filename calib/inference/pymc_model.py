@@ -15,6 +15,7 @@ from pytensor.raise_op import Assert
 from calib.errors import InputError, Problem
 from calib.inference.density import Density
 from calib.inference.jax_op import Compiled, jax_op, numpy_op
+from calib.inference.joint_prior import Block
 from calib.inference.pymc_import import pm
 from calib.inference.reparameterising import EarlierFit, Reparameterisation, reparameterise
 from calib.study.likelihood import Group
@@ -23,6 +24,7 @@ from calib.study.own_code import OWN_MODULE
 from calib.study.parameters import Choice
 from calib.study.sources import own_files
 from calib.study.spreading import over_the_priors, spread_positions
+from priors import Prior
 
 # PyMC's distribution for each of ours, and its names for our fields in their order.
 _DISTRIBUTIONS = {
@@ -33,9 +35,12 @@ _DISTRIBUTIONS = {
     "Beta": (pm.Beta, ("alpha", "beta")),
     "Gamma": (pm.Gamma, ("alpha", "beta")),
     "TruncatedNormal": (pm.TruncatedNormal, ("mu", "sigma", "lower", "upper")),
+    "HalfNormal": (pm.HalfNormal, ("sigma",)),
+    "Dirichlet": (pm.Dirichlet, ("a",)),
     "MultivariateNormal": (pm.MvNormal, ("mu", "chol")),
 }
 STANDARDISED, LOG_PRIOR = "standardised_parameters", "log_prior_density"
+_ENDINGS = ("nonzero", "standardised")
 _OWN_DATA = Assert("These observations are part of the study. To change them, edit its tables.")
 
 
@@ -56,7 +61,7 @@ def to_pymc(study: Study, start_from: EarlierFit | None = None) -> Any:
             return model
 
         fixed, predict, names = density.fixed, density.predict, list(variables)
-        choices = {choice.name: choice for choice in density.free}
+        choices = {choice.name: choice for choice in density.choices if choice.is_history}
         simulate = jax_op(
             lambda *values: predict(fixed | dict(zip(names, values, strict=True))),
             list(density.centres.values()),
@@ -81,29 +86,66 @@ def to_pymc(study: Study, start_from: EarlierFit | None = None) -> Any:
 
 def _require_free_names(density: Density, is_mapped: bool) -> None:
     taken = {"expected", "observation"} if density.likelihood.observations else set()
+    taken |= {
+        f"{name}_{ending}"
+        for block in density.prior.blocks
+        for name in block.columns
+        for ending in _ENDINGS
+        if _has_helper(block)
+    }
     for group in density.likelihood.groups:
         taken |= {f"observed_{group.indicator}", f"{group.indicator}_row"}
         taken |= {f"bounds_{group.indicator}"} if np.isnan(group.likelihood.observed).any() else set()
-    for name in density.priors.keys() & (taken | {STANDARDISED, LOG_PRIOR} if is_mapped else taken):
+    for name in density.centres.keys() & (taken | {STANDARDISED, LOG_PRIOR} if is_mapped else taken):
         what = f"The PyMC model needs the name '{name}' for a variable of its own."
         raise InputError(Problem(f"study.toml (parameters.{name})", what, "Rename that parameter."))
 
 
 def _random_variables(density: Density) -> dict[str, Any]:
-    variables = {}
-    for choice in density.free:
-        family, given = density.priors[choice.name].standard_form()
-        distribution, keywords = _DISTRIBUTIONS[family]
-        arguments = {key: one for key, one in zip(keywords, given, strict=True) if np.isfinite(one).all()}
-        variables[choice.name] = distribution(choice.name, **arguments, dims=_dims(choice))
-    return variables
+    variables: dict[str, Any] = {}
+    dims = {choice.name: _dims(choice) for choice in density.free}
+    for block in density.prior.blocks:
+        name = next(iter(block.columns))
+        family, given = block.prior.given(density.fixed | variables).standard_form()
+        if not _has_helper(block):
+            distribution, keywords = _DISTRIBUTIONS[family]
+            # An infinite limit is no limit.
+            arguments = {key: one for key, one in zip(keywords, given, strict=True) if not _is_infinite(one)}
+            variables[name] = distribution(name, **arguments, dims=dims[name])
+            continue
+        if family == "Dirichlet":
+            (alpha,) = given
+            whole = pm.Dirichlet(f"{name}_nonzero", alpha[alpha > 0]) @ np.eye(len(alpha))[alpha > 0]
+        else:
+            whole = _transformed_normal(f"{name}_standardised", block.prior, density, variables)
+        variables |= {key: pm.Deterministic(key, one, dims=dims[key]) for key, one in block.split(whole).items()}
+    return {name: variables[name] for name in density.centres}
+
+
+def _is_infinite(figure: Any) -> bool:
+    return isinstance(figure, float) and np.isinf(figure)
+
+
+def _has_helper(block: Block) -> bool:
+    """Whether PyMC has no distribution for it, so that it is a function of a variable with another name."""
+    family, given = block.prior.standard_form()
+    return family not in _DISTRIBUTIONS or (family == "Dirichlet" and not given[0].all())
+
+
+def _transformed_normal(name: str, prior: Prior, density: Density, variables: dict[str, Any]) -> Any:
+    fixed, parents = density.fixed, [one for one in prior.parents if one in variables]
+    constrain = jax_op(
+        lambda u, *values: prior.given(fixed | dict(zip(parents, values, strict=True))).constrain(u),
+        [np.zeros(prior.unbounded_shape), *(density.centres[one] for one in parents)],
+    )
+    return constrain(pm.Normal(name, shape=prior.unbounded_shape), *(variables[one] for one in parents))
 
 
 def _mapped(density: Density, change: Reparameterisation) -> dict[str, Any]:
     """The parameters as functions of one flat vector, with their priors as a potential."""
     position = numpy_op(change.position, change.pullback, density.size)(pm.Flat(STANDARDISED, shape=density.size))
     natural = jax_op(
-        lambda one: jnp.append(density.natural_vector(one), density.log_prior(one)),
+        lambda one: jnp.hstack([*density.natural(one).values(), density.log_prior(one)]),
         [np.zeros(density.size)],
         bundled=density.is_bundled,
         points=[[one] for one in spread_positions(density.size)],

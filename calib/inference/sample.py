@@ -23,9 +23,15 @@ class Job:
     progress: Progress
 
     def natural(self, positions: np.ndarray) -> np.ndarray:
-        """The same array with each coordinate in its parameter's own unit."""
+        """The same draws in the parameters' own units: the last axis follows the density's `names`."""
         flat = positions.reshape(-1, self.density.size)
-        return np.reshape([self._natural(position) for position in flat], positions.shape)
+        return np.reshape(
+            [self._natural(position) for position in flat], (*positions.shape[:-1], len(self.density.names))
+        )
+
+    @property
+    def coordinate_names(self) -> list[str]:
+        return [self.density.names[index] for index in self.density.prior.coordinates]
 
     @cached_property
     def _natural(self) -> Callable[[np.ndarray], np.ndarray]:

@@ -65,7 +65,7 @@ def sample_nuts(job: Job) -> Sample:
     about |= {"gradients": sum(runner.gradients), "jumps": sum(runner.pcn_steps)}
     about |= runner.confirmation.summary
     failures = (diagnostics.failures or runner.confirmation.failures) + runner.gave_up
-    funnel = funnel_advice(kept["position"], kept["lp"], job.density.names) if diagnostics.chain_failures else []
+    funnel = funnel_advice(kept["position"], kept["lp"], job.coordinate_names) if diagnostics.chain_failures else []
     failures += funnel + approximation.failures
     statistics = {name: values for name, values in kept.items() if name not in ("whitened", "position")}
     more = 0 if funnel and runner.gave_up else runner.wanted(diagnostics)
@@ -234,7 +234,8 @@ class _Runner:
                     statistics |= chain.advance()
                 except NoGradient:
                     job, position = self.job, self.transport.position(chain.position)
-                    raise no_gradient(position, job.natural(position), job.density.names, job.target) from None
+                    natural = job.natural(position)[job.density.prior.coordinates]
+                    raise no_gradient(position, natural, job.coordinate_names, job.target) from None
                 rows.append(
                     statistics | {"whitened": chain.position, "position": self.transport.position(chain.position)}
                 )

@@ -10,6 +10,7 @@ import xarray as xr
 from calib.errors import InputError, Problem
 from calib.inference.sample import spread_evenly
 from calib.study.analyses import Analysis
+from calib.study.dependence import draw_all, in_order, named_streams
 from calib.study.formulas import Formula
 from calib.study.parameters import check_support
 
@@ -58,17 +59,18 @@ def draw_inputs(analysis: Analysis, posterior: xr.Dataset, count: int, seed: int
     """Each row is one joint posterior draw, and one draw of each parameter that the fit does not touch."""
     chains, length = posterior.sizes.get("chain", 1), posterior.sizes.get("draw", count)
     chain, position = np.divmod(spread_evenly(chains * length, count), length)
-    baseline = {}
-    for name, choice in analysis.parameters.items():
-        if choice.prior is None:
-            baseline[name] = np.broadcast_to(choice.centre, (count, *choice.centre.shape))
-        elif choice.declared.role != "history":
-            # A stream for each name: setting one parameter leaves the draws of the others as they were.
-            baseline[name] = choice.prior.sample(np.random.default_rng([seed, *name.encode()]), count)
-        elif name in posterior and posterior[name].shape[2:] == choice.centre.shape:
-            baseline[name] = posterior[name].to_numpy()[chain, position]
-        else:
+    taken, anew = {}, set[str]()
+    for choice in in_order(analysis.parameters):
+        name = choice.name
+        # With no fit, the run's draws are only the prior's. They would not follow a change, or a table's other columns.
+        is_moved = choice.is_tabled or anew.intersection(choice.parents)
+        if not choice.is_history or (is_moved and not analysis.is_fitted):
+            anew.add(name)
+        elif choice.prior and name in posterior and posterior[name].shape[2:] == choice.centre.shape:
+            taken[name] = posterior[name].to_numpy()[chain, position]
+        elif choice.prior:
             raise InputError(Problem("posterior.nc", f"Expected draws of '{name}'.", "Fit the study again."))
+    baseline = draw_all(analysis.parameters, count, named_streams(seed), taken)
     return _inputs(analysis, baseline, chain, np.arange(count))
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from calib.errors import InputError, Problem, suggest
 from calib.psa.drawing import changes_by_strategy
 from calib.study.analyses import Analysis
+from calib.study.dependence import prior_means
 from calib.study.loading import Study
 from models_jax.declaration import Allocation
 
@@ -107,9 +108,7 @@ def split_of(
 ) -> Split:
     if total is not None and budget is not None:
         raise InputError(Problem("--budget", "Expected a total or a budget, and found both.", "Give one of them."))
-    means = {
-        name: np.asarray(one.prior.mean if one.prior else one.centre)[None] for name, one in analysis.parameters.items()
-    }
+    means = {name: mean[None] for name, mean in prior_means(analysis.parameters).items()}
     index = list(analysis.strategies).index(strategy)
     values = {name: mean[0] for name, mean in means.items()}
     values |= {name: changed[0, index] for name, changed in changes_by_strategy(analysis, means).items()}

@@ -13,11 +13,10 @@ import likelihoods
 from calib.errors import InputError, Problem, suggest
 from calib.readers import Observation
 from calib.study.locating import Locator
+from calib.study.own_code import place_of
 from calib.study.parameters import Choice, choose
 from calib.study.schema import LikelihoodSpec
 from models_jax.declaration import POSITIVE, Indicator, Parameter, Query, Values
-
-_SHARE_FAMILIES = ("probit_normal", "logit_normal", "binomial", "beta_binomial")
 
 
 @dataclass(frozen=True)
@@ -91,7 +90,9 @@ def build_likelihood(
     indicators: Mapping[str, Indicator],
     specs: Mapping[str, LikelihoodSpec],
     where: Locator,
+    objects: Mapping[str, Any] | None = None,
 ) -> JointLikelihood:
+    """`objects` are those that the study names as `file.py:name`."""
     groups = []
     problems = [
         Problem(where("likelihoods", name), f"Expected an indicator, found '{name}'.", suggest(name, indicators))
@@ -102,7 +103,8 @@ def build_likelihood(
         rows = np.flatnonzero([row.indicator == name for row in observations])
         if len(rows):
             try:
-                groups.append(_group(name, indicator, specs.get(name, LikelihoodSpec()), rows, observations, where))
+                spec = specs.get(name, LikelihoodSpec())
+                groups.append(_group(name, indicator, spec, rows, observations, where, objects or {}))
             except InputError as error:
                 problems += error.problems
     if problems:
@@ -117,29 +119,39 @@ def _group(
     rows: np.ndarray,
     every: Sequence[Observation],
     where: Locator,
+    objects: Mapping[str, Any],
 ) -> Group:
-    family = spec.family or indicator.family
-    suitable = [
-        one for one in likelihoods.FAMILIES if indicator.kind in ("share", "rate") or one not in _SHARE_FAMILIES
-    ]
-    if family not in suitable:
-        what = f"Expected a family for a {indicator.kind}, found '{family}'."
-        raise InputError(Problem(where("likelihoods", name, "family"), what, suggest(family, suitable)))
+    named, at = spec.family or indicator.family, where("likelihoods", name, "family")
+
+    def suits(family: Any) -> bool:
+        return indicator.kind in ("share", "rate") or not likelihoods.build(family, []).is_for_shares
 
     own = [every[row] for row in rows]
     measurements = [likelihoods.Measurement(row.value, row.lower, row.upper, row.se, row.n, row.events) for row in own]
     try:
-        likelihood = likelihoods.build(family, measurements, default_error=spec.default_error)
+        given = objects.get(named, named)
+        if not (named in (*objects, *likelihoods.FAMILIES) and suits(given)):
+            advice = suggest(named, filter(suits, likelihoods.FAMILIES))
+            raise InputError(Problem(at, f"Expected a family for a {indicator.kind}, found '{named}'.", advice))
+        likelihood = likelihoods.build(given, measurements, default_error=spec.default_error)
     except likelihoods.MeasurementError as error:
         raise InputError(*(Problem(own[row].where, what, advice) for row, what, advice in error.problems)) from None
+    except InputError:
+        raise
+    except Exception as error:  # a user's family can raise anything
+        what = (
+            str(error) if type(error) is ValueError else f"{type(error).__name__}: {str(error).partition(chr(10))[0]}"
+        )
+        advice = "Write it in jax.numpy, as help(likelihoods.Family) shows."
+        raise InputError(Problem(place_of(error) or at, what.rstrip(".") + ".", advice)) from error
 
-    at = where("likelihoods", name, "extra_sd")
+    family, at = likelihood.family, where("likelihoods", name, "extra_sd")
     if not likelihood.has_extra_variance:
         if spec.extra_sd is not None:
             raise InputError(Problem(at, f"The {family} family has no extra variance.", "Remove extra_sd."))
         return Group(name, family, rows, likelihood, None)
-    # The normal family's spread is in the data's own unit, so no default prior could suit it. Bounds take no extra spread.
-    needs_none = family == "normal" or all(row.value is None for row in own)
+    # With no link the spread is in the data's own unit, so no default prior could suit it. Bounds take no extra spread.
+    needs_none = likelihood.link == "identity" or all(row.value is None for row in own)
     meaning = f"Model error in {name}, beyond sampling error"
     prior = {"family": "lognormal", "lower": indicator.extra_sd[0], "upper": indicator.extra_sd[1]}
     declared = Parameter(

@@ -7,6 +7,7 @@ import numpy as np
 
 from calib.errors import InputError, Problem, suggest
 from calib.study.analyses import Analysis
+from calib.study.dependence import require_no_children
 from calib.study.formulas import Formula
 from calib.study.parameters import check_support
 from calib.study.schema import PlaneSpec
@@ -64,6 +65,7 @@ def check_planes(analysis: Analysis) -> None:
             if name not in settable or names.count(name) > 1:
                 what = f"Expected different parameters, each with one value that a strategy can set, found '{name}'."
                 raise InputError(Problem(where(), what, suggest(name, settable)))
+            require_no_children(name, analysis.parameters, where())
         for key, (name, values) in zip("xy", axes(spec), strict=True):
             if values[0] == values[-1]:
                 raise InputError(Problem(where(key), "Expected two different ends.", "Correct them."))

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from calib.compiling import COMPARED
+from calib.study.dependence import draw_all
 from calib.study.parameters import Choice
 
 
@@ -22,7 +23,8 @@ def spread_positions(size: int) -> np.ndarray:
 def over_the_priors(parameters: Mapping[str, Choice], own: dict[str, Any], *others: Any) -> Iterator[tuple[Any, ...]]:
     """One draw's arguments, with those in `own` drawn from their priors. Each in turn is the least or most of 1,000."""
     rng = np.random.default_rng(0)
-    draws = {name: one.prior.sample(rng, 1000) for name, one in parameters.items() if one.prior and name in own}
+    every = draw_all(parameters, 1000, lambda _: rng)
+    draws = {name: every[name] for name, one in parameters.items() if one.prior and name in own}
     for row in range(COMPARED):
         values = {name: one[row] for name, one in draws.items()}
         for name in list(draws)[row // 2 :: COMPARED // 2]:

@@ -1,15 +1,19 @@
 """An analysis with some of its inputs changed: by `--set`, by a scenario, or by a sensitivity analysis."""
 
+import ast
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+import numpy as np
 from pydantic import ValidationError
 
 from calib.errors import InputError, Problem, suggest
 from calib.study.analyses import Analysis, check_counting, strategy_change
-from calib.study.parameters import choose
+from calib.study.dependence import choose_all, require_no_children
+from calib.study.formulas import Formula
+from calib.study.parameters import Choice, fixed_value
 from calib.study.schema import AnalysisSpec, explain
 
 COUNTING = ("follow_up_years", "years_of_life_lost")  # a parameter of the same name comes first
@@ -17,8 +21,19 @@ SETTINGS = ("discount_costs", "discount_effects", "thresholds", "draws", *COUNTI
 SOURCE = "Set for this PSA"
 
 
+@dataclass(frozen=True)
+class _SomeElements(Formula):
+    """A change to some elements of a labelled parameter. The others keep their draws."""
+
+    choice: Choice
+    elements: Mapping[int, float]
+
+    def __call__(self, values: Mapping[str, Any], arrays: Any = np) -> Any:
+        return self.choice.with_elements(values[self.choice.name], self.elements)
+
+
 def check_keys(changes: Mapping[str, Any], analyses: list[Analysis], where: Callable[[str], str]) -> None:
-    known = {*SETTINGS, *(name for analysis in analyses for name in analysis.parameters)}
+    known = {*SETTINGS, *(name for one in analyses for name in (*one.parameters, *_elements(one)))}
     for key in changes:
         if key not in known:
             advice = suggest(key, known)
@@ -50,33 +65,76 @@ def vary(
     check_counting(spec, analysis.model, where)
 
     parameters, strategies = dict(analysis.parameters), dict(analysis.strategies)
-    for key in (key for key in changes if key in parameters):
-        declared, setters = parameters[key].declared, [name for name, own in strategies.items() if key in own]
+    whole = {key: given for key, given in changes.items() if key in parameters}
+    places, parts = {key: where(key) for key in whole}, dict[str, dict[int, float]]()
+    for key, (name, index) in _elements(analysis).items():
+        if key in changes:
+            if name in whole:
+                raise InputError(Problem(where(key), f"'{name}' is set as a whole too.", "Leave one of them out."))
+            alone = replace(parameters[name].declared, labels=(), sums_to_one=False)
+            parts.setdefault(name, {})[index] = float(fixed_value(alone, changes[key], where(key)))
+            places[name] = where(key)
+
+    anew = {}
+    for key, at in places.items():
+        choice, setters = parameters[key], [name for name, own in strategies.items() if key in own]
+        declared = choice.declared
         if len(setters) > 1:
             what = f"Expected at most one strategy that sets '{key}', but it is set by {', '.join(setters)}."
-            raise InputError(
-                Problem(where(key), what, "Give those strategies a formula of a new parameter, and set that.")
-            )
-        if (
-            declared.role == "history"
-            and not (setters or analysis.is_fitted)
-            and (declared.past_only or not from_start)
-        ):
+            raise InputError(Problem(at, what, "Give those strategies a formula of a new parameter, and set that."))
+        if choice.is_history and not (setters or analysis.is_fitted) and (declared.past_only or not from_start):
             # With no fit to undo, it is set for the past too, and drawn like any parameter that a fit does not touch.
-            parameters[key] = replace(
-                choose(replace(declared, role="projection"), changes[key], where(key)), source=SOURCE
-            )
-            continue
-        if declared.role == "history" and not (setters or from_start):
+            anew[key] = replace(declared, role="projection")
+        elif choice.is_history and not (setters or from_start):
             advice = "Set it under [parameters] in the study and fit again, or change it in a strategy or a scenario."
-            raise InputError(Problem(where(key), f"'{key}' shapes the fitted past, and a PSA never refits.", advice))
-        if setters or declared.role == "history":
+            raise InputError(Problem(at, f"'{key}' shapes the fitted past, and a PSA never refits.", advice))
+        elif setters or choice.is_history:
             # Where a strategy sets the parameter, its value is the one meant: as a baseline it would reach the comparator.
-            change = strategy_change(key, changes[key], parameters, where(key))
+            require_no_children(key, parameters, at)
+            if key in whole:
+                change = strategy_change(key, whole[key], parameters, at)
+            else:
+                change = _change_of_elements(parameters, key, parts[key], setters and strategies[setters[0]][key], at)
             strategies |= {name: {**strategies[name], key: change} for name in setters or strategies}
         else:
-            parameters[key] = replace(choose(declared, changes[key], where(key)), source=SOURCE)
-    return replace(analysis, spec=spec, parameters=parameters, strategies=strategies)
+            anew[key] = declared
+
+    pinned = {
+        key: replace(parameters[key], declared=anew[key]).pin(parts[key], places[key]) for key in anew if key in parts
+    }
+    chosen = {key: declared for key, declared in anew.items() if key in whole}
+    parameters = choose_all(chosen, {key: whole[key] for key in chosen}, places.__getitem__, parameters | pinned)
+    for key in pinned:
+        require_no_children(key, parameters, places[key])
+    parameters |= {key: replace(parameters[key], source=SOURCE) for key in anew}
+    varied = replace(analysis, spec=spec, parameters=parameters, strategies=strategies)
+    _require_children_follow(varied)
+    return varied
+
+
+def _elements(analysis: Analysis) -> dict[str, tuple[str, int]]:
+    """The parameter and place of each `name[label]`."""
+    labelled = (one for one in analysis.parameters.values() if one.declared.labels)
+    return {element: (one.name, index) for one in labelled for index, element in enumerate(one.element_names)}
+
+
+def _change_of_elements(
+    parameters: Mapping[str, Choice], name: str, elements: Mapping[int, float], earlier: Any, where: str
+) -> np.ndarray | Formula:
+    """`earlier` is what the one strategy that sets the parameter gives it, if there is one."""
+    choice = parameters[name]
+    if isinstance(earlier, np.ndarray):
+        return replace(choice, centre=earlier, pinned={}).pin(elements, where).centre
+    elements = {**getattr(earlier, "elements", {}), **elements}
+    strategy_change(name, choice.pin(elements, where).centre.tolist(), parameters, where)  # for its checks
+    text = ", ".join(f"{choice.element_names[index]} = {one:g}" for index, one in elements.items())
+    return _SomeElements(text, where, frozenset([name]), ast.Name(name), choice, elements)
+
+
+def _require_children_follow(analysis: Analysis) -> None:
+    for strategy, own in analysis.strategies.items():
+        for key in own:
+            require_no_children(key, analysis.parameters, analysis.where("strategies", strategy, key))
 
 
 def scenarios(analysis: Analysis) -> dict[str, Analysis]:
@@ -103,6 +161,7 @@ def at_values(analysis: Analysis, values: Mapping[str, float]) -> Analysis:
 def check_variants(analysis: Analysis) -> None:
     """Try every change that the analysis declares, so that a mistake shows before the fit and not after it."""
     spec = analysis.spec
+    _require_children_follow(analysis)
     varied = scenarios(analysis)
     grids: dict[tuple[str, ...], list[float]] = {
         **{

@@ -24,7 +24,7 @@ def jax_density(study):
     def log_density(values):
         every = density.fixed | values
         rows = study.likelihood.log_likelihood(density.predict(every), every)[np.flatnonzero(study.likelihood.fitted)]
-        return rows.sum() + sum(prior.log_density(values[name]) for name, prior in density.priors.items())
+        return rows.sum() + sum(one.prior.log_density(values[one.name]) for one in density.free)
 
     return density, log_density
 
