@@ -13,7 +13,9 @@ def outcomes_by_strategy(table: pd.DataFrame, width: int) -> str:
     """For each analysis, a row for each outcome and a column for each strategy. Columns that do not fit go below."""
     parts = []
     for name, rows in table.groupby("analysis", sort=False):
-        shown = rows.assign(value=rows["value"].map(lambda value: format_number(value, 5)))
+        shown = rows.assign(
+            value=rows["value"].map(lambda one: f"{one:,.0f}" if abs(one) > 1e5 else format_number(one, 5))
+        )
         wide = shown.pivot(index="outcome", columns="strategy", values="value")
         wide = wide.loc[rows["outcome"].unique(), rows["strategy"].unique()].rename_axis(index=None, columns=None)
         lines = wide.to_string(line_width=width, col_space=12).replace("\\\n", "\n").splitlines()

@@ -1,5 +1,6 @@
 """The report's figures, gathered for a notebook."""
 
+import textwrap
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -13,7 +14,7 @@ from calib.report.blocks import Section
 from calib.report.results import Results
 from calib.report.sections import decision, estimates, fit, parameters
 from calib.runs.folder import NOT_CONVERGED, Run
-from calib.style import on_one_figure
+from calib.style import MUTED, on_one_figure
 
 Names = str | Sequence[str] | None
 
@@ -36,6 +37,13 @@ class _Narrowed(Run):
     def manifest(self) -> dict[str, Any]:
         whole = super().manifest
         return whole | {"parameters": [one for one in whole["parameters"] if one["name"] in self.names]}
+
+
+_KEYS: dict[Callable[[Run], list[Section]], str] = {
+    fit.build: "Line and band: the model's mean and 95% interval. Pale: 95% predictive interval. Points: data, open if held out.",
+    estimates.build: "Means and 95% intervals. A dotted line marks the end of the data.",
+    parameters.build: "Grey: prior. Blue: posterior.",
+}
 
 
 def of_fit(run: Run, indicators: Names) -> Figure:
@@ -74,6 +82,7 @@ def _panels(run: Run, build: Callable[[Run], list[Section]], names: list[str]) -
         build(_Narrowed(run.folder, names))
     if not figure.axes:
         raise InputError(Problem("plot", f"There is no series of {', '.join(names)} to draw.", "See run.estimates."))
+    figure.supxlabel(textwrap.fill(_KEYS[build], int(14 * figure.get_figwidth())), fontsize=8, color=MUTED)
     return _marked(figure, run)
 
 

@@ -8,15 +8,19 @@ from matplotlib.figure import Figure
 
 from calib.errors import InputError, Problem
 from calib.report.figures.panel import new_panel, time_axis
-from calib.report.indicators import population
+from calib.report.indicators import age_span, population
 from calib.report.plots import chosen
 from calib.style import on_one_figure, series_style
+
+_MOST_LINES = 6
 
 
 def plot_simulation(
     simulation: pd.DataFrame | Mapping[str, pd.DataFrame], indicators: str | Sequence[str] | None = None
 ) -> Figure:
-    """Draw what `calib.simulate` gave, with a line for each sex, age and group. Filter its rows first for fewer.
+    """Draw what `calib.simulate` gave, with a line for each sex, age and group.
+
+    Where that would be over six lines, it draws the widest age band alone. Filter the rows first to choose another.
 
     Args:
         simulation: Its table; or several, by the name that the legend is to give each.
@@ -40,14 +44,15 @@ def plot_simulation(
     parts = ["name", "sex", "age", "group"]
     with on_one_figure() as figure:
         for indicator in chosen(indicators, [*rows["indicator"].unique()], "indicator"):
-            own = rows[rows["indicator"] == indicator]
-            _, axes = new_panel(indicator, (unit if column == "time" and unit else column).capitalize(), "")
+            own = _few_lines(rows[rows["indicator"] == indicator])
+            title = indicator + f", ages {own['age'].iloc[0]}" * bool(own["age"].nunique() == 1 and own["age"].iloc[0])
+            _, axes = new_panel(title, (unit if column == "time" and unit else column).capitalize(), "")
             for index, (_, line) in enumerate(own.groupby(parts, sort=False, dropna=False)):
                 name, *who = (line[part].iloc[0] if own[part].nunique() > 1 else "" for part in parts)
                 label = ", ".join(filter(None, (name, population(who[0] or "both", *who[1:])))) or "all"
                 style = series_style(index)
                 axes.plot(line["time"], line["value"], style["linestyle"], color=style["color"], label=label, lw=1.5)
-            if len(axes.lines) > 1:
+            if 1 < len(axes.lines) <= 2 * _MOST_LINES:
                 axes.legend(frameon=False, fontsize=7)
             if own["value"].min() >= 0:
                 axes.set_ylim(bottom=0)
@@ -57,3 +62,10 @@ def plot_simulation(
             else:
                 time_axis(axes)
     return figure
+
+
+def _few_lines(rows: pd.DataFrame) -> pd.DataFrame:
+    if len(rows[["sex", "age", "group"]].drop_duplicates()) <= _MOST_LINES:
+        return rows
+    widest = max(rows["age"].unique(), key=lambda age: (age_span(age)[1], -age_span(age)[0]))
+    return rows[(rows["age"] == widest) & (rows["group"] == rows["group"].min())]

@@ -33,8 +33,7 @@ def contents(study: Study) -> dict[str, list[str]]:
         ],
         **({"Migration residual": ["Look: " * left.is_large + left.text]} if (left := study.model.residual()) else {}),
         f"Analyses: {len(study.analyses) or 'none'}": [
-            f"{name}: {one.spec.start} to {one.spec.start + one.spec.years - 1}; {', '.join(one.strategies)}"
-            for name, one in study.analyses.items()
+            f"{name}: {one.period}; {', '.join(one.strategies)}" for name, one in study.analyses.items()
         ],
         **_for_formulas(study.model),
     }

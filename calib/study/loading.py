@@ -17,18 +17,20 @@ from calib.errors import InputError, Problem, for_each, suggest
 from calib.examples import STUDY_FILE
 from calib.readers import Observation
 from calib.study.analyses import Analysis, build_analysis
+from calib.study.dependence import study_parameters, table_notes, with_members
 from calib.study.likelihood import JointLikelihood, build_likelihood, query_of
 from calib.study.locating import Locator
 from calib.study.models import BUNDLED, explaining, find_blueprint
 from calib.study.names import check_names
 from calib.study.overlap import hold_out_totals, modelled_notes
 from calib.study.own_code import OwnCode
-from calib.study.parameters import Choice, choose, going_on, unknown_parameter
+from calib.study.parameters import Choice
 from calib.study.planes import check_planes
 from calib.study.schema import StudySpec, parse_study
 from calib.study.soundness import require_sound
 from calib.study.sources import Sources, own_files, references
 from calib.study.surveys import check_information
+from calib.study.timing import last_year
 from calib.study.variants import check_variants
 from models_jax.declaration import Blueprint, Context, Model, ModelError, Table
 
@@ -133,7 +135,7 @@ def read_study(
 
 
 def _assemble(sources: Sources, spec: StudySpec, where: Locator, fitted_with: Mapping[str, Any] | None) -> Study:
-    spec = sources.with_numbers(spec, where)
+    spec = with_members(sources.with_numbers(spec, where), where)
     with explaining(spec, where):
         objects = {text: sources.resolve(text, where(*key)) for text, key in references(spec).items()}
     blueprint = find_blueprint(spec, objects, where)
@@ -144,19 +146,8 @@ def _assemble(sources: Sources, spec: StudySpec, where: Locator, fitted_with: Ma
     if any(key == ("settings", "programmes") for key in references(spec).values()):
         settings["programmes"] = [objects.get(str(one), one) for one in settings["programmes"]]
     model = _build_model(blueprint, spec, settings, tables, observations, where)
-    likelihood = build_likelihood(observations, model.indicators, spec.likelihoods, where)
-
-    declared = {parameter.name: parameter for parameter in model.parameters}
-
-    def parameter(name: str) -> Choice:
-        if name not in declared:
-            raise InputError(unknown_parameter(name, declared, where("parameters", name)))
-        own = declared[name]
-        if own.continues:
-            own = going_on(own, declared[own.continues], spec.parameters.get(own.continues))
-        return choose(own, spec.parameters.get(name), where("parameters", name))
-
-    parameters = for_each(declared | spec.parameters, parameter)
+    likelihood = build_likelihood(observations, model.indicators, spec.likelihoods, where, objects)
+    parameters = study_parameters(model.parameters, spec, where, bool(likelihood.fitted.any()))
     check_names(parameters, likelihood, where)
     with explaining(spec, where):
         centres = {name: choice.centre for name, choice in parameters.items()}
@@ -172,6 +163,7 @@ def _assemble(sources: Sources, spec: StudySpec, where: Locator, fitted_with: Ma
     for_each(analyses, lambda name: check_variants(analyses[name]))
     for_each(analyses, lambda name: check_information(analyses[name], model))
     notes = (*sources.notes, *overlaps, *modelled_notes(observations), *model.notes, *likelihood.notes)
+    notes += tuple(table_notes(parameters))
     return Study(
         spec.name,
         sources.folder,
@@ -218,7 +210,7 @@ def _build_model(
     fitted_until = {row.indicator: row.end for row in fitted}
     latest = {row.indicator: (query_of(row), row.value) for row in fitted if row.value}
     fitted_from = {row.indicator: row.start for row in reversed(fitted) if row.value}
-    horizon = max((analysis.start + analysis.years for analysis in spec.analyses.values()), default=None)
+    horizon = last_year(spec.analyses.values())
     with explaining(spec, where):
         model = blueprint.build(Context(settings, tables, fitted_until, horizon, latest, fitted_from))
 

@@ -36,7 +36,7 @@ def study_of(document: Mapping[str, Any]) -> Study:
         except InputError as error:
             problems = (Problem(*writer.in_python(one.where, one.what, one.advice)) for one in error.problems)
             raise InputError(*problems) from error.__cause__
-    return replace(study, folder=None, notes=(*writer.notes, *(writer.in_python(one)[0] for one in study.notes)))
+    return replace(study, folder=None, notes=tuple(writer.in_python(note)[0] for note in study.notes))
 
 
 class _Writer:
@@ -44,7 +44,6 @@ class _Writer:
         self.where = ArgumentLocator()
         self.files: dict[str, bytes] = {}
         self.objects: dict[str, Any] = {}
-        self.notes: list[str] = []
         self._frames: dict[str, tuple[str, list[Any]]] = {}
         """For the file of each DataFrame: its argument, and the labels of its rows."""
 
@@ -113,7 +112,6 @@ class _Writer:
             content = read_bytes(path, self.where(*key))
         else:
             frame = self._frame(given, key)
-            self._note_mixed_times(frame, key)
             path = Path(re.sub(r"\W+", "-", "-".join(map(str, key[1:]))) + ".csv")
             content = frame.map(_cell).to_csv(index=any(frame.index.names), lineterminator="\n").encode()
         # Priors that are given one table share its rows, which they can tell only by its name.
@@ -124,14 +122,6 @@ class _Writer:
         if frame is not None:
             self._frames[path.name] = self.where(*key), list(frame.index)
         return path.name
-
-    def _note_mixed_times(self, frame: pd.DataFrame, key: Key) -> None:
-        for name, times in frame.filter(["year", "time"]).select_dtypes(float).items():
-            if len(whole := times[times % 1 == 0]) and (times % 1 > 0).any():
-                self.notes.append(
-                    f"{self.where(*key)}, column '{name}': fractions are read as instants, and whole numbers as they are in "
-                    f"a file that has {whole.iloc[0]:.0f}. For the instant, give the text '{whole.iloc[0]:.1f}'."
-                )
 
     def _frame(self, given: Any, key: Key) -> pd.DataFrame:
         if not (isinstance(given, pd.DataFrame | Mapping) or _is_records(given)):
@@ -157,7 +147,7 @@ def _is_cell(value: Any) -> bool:
 
 
 def _cell(value: Any) -> str:
-    """pandas makes floats of whole numbers at the least excuse, and the year 2012.0 would be read as an instant."""
+    """pandas makes floats of whole numbers at the least excuse, and 15.0 is no age band."""
     if _is_cell(value) and pd.isna(value):
         return ""
     if isinstance(value, float | np.floating) and float(value).is_integer() and abs(float(value)) < 1e15:

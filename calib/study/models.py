@@ -3,13 +3,15 @@
 import inspect
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 from calib.errors import InputError, Problem, suggest
 from calib.readers.limits import FIRST_YEAR, LAST_YEAR
+from calib.study.dependence import choose_all
 from calib.study.locating import Locator
 from calib.study.own_code import place_of
-from calib.study.parameters import choose, declare_own
+from calib.study.parameters import declare_own
 from calib.study.schema import StudySpec
 from calib.study.sources import own_files, references
 from models_jax import hcv, hiv, msm
@@ -96,14 +98,16 @@ def _settings(arguments: Mapping[str, inspect.Parameter], given: Mapping[str, An
 def _plain(function: Callable[..., Any], spec: StudySpec, where: Locator) -> Builder:
     special = {BASELINE, ANALYSIS_START} | ({AFTERWARDS, PROGRAMME_END} - spec.parameters.keys())
     names = [name for name in inspect.signature(function).parameters if name not in special]
-    if set(spec.settings) != set(_YEARS):
-        what = "Expected start_year and end_year, and no other setting, for a plain function."
-        raise InputError(Problem(where("settings"), what, "Give the years of its first and last values."))
+    span = {key.removesuffix("_year"): given for key, given in spec.settings.items()}
+    if set(spec.settings) not in (set(_YEARS), {"start", "end"}, {"end", "time_unit"}, {"start", "end", "time_unit"}):
+        what = (
+            "Expected start_year and end_year, or start, end and time_unit, and no other setting, for a plain function."
+        )
+        raise InputError(Problem(where("settings"), what, "Give the times of its first and last values."))
     if missing := [name for name in names if name not in spec.parameters]:
         what = f"Expected a value or a prior for each of the function's arguments, and '{missing[0]}' has none."
         raise InputError(Problem(where("parameters"), what, "Add it."))
-    example = {}
-    for name in names:
-        at = where("parameters", name)
-        example[name] = choose(declare_own(name, spec.parameters[name], at), spec.parameters[name], at).centre[()]
-    return from_plain_function(function, example, *(spec.settings[name] for name in _YEARS))
+    at = partial(where, "parameters")
+    declared = {name: declare_own(name, one, at(name)) for name, one in spec.parameters.items()}
+    chosen = choose_all(declared, spec.parameters, at)
+    return from_plain_function(function, {name: chosen[name].centre[()] for name in names}, **span)

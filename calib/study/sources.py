@@ -78,7 +78,12 @@ class Sources:
                 advice = f'Add {name} = "{name}.csv" under [inputs], with the columns {columns}.'
                 raise InputError(Problem(where("inputs"), f"Expected the input '{name}'.", advice))
             read = partial(
-                read_input, keys=wanted.keys, values=wanted.values, optional=wanted.optional, shares=wanted.shares
+                read_input,
+                keys=wanted.keys,
+                values=wanted.values,
+                optional=wanted.optional,
+                shares=wanted.shares,
+                clock=blueprint.clock,
             )
             return self._read(spec.inputs[name], where("inputs", name), read)
 
@@ -90,7 +95,7 @@ class Sources:
             if any(file == other for _, other in listed[:index]):
                 raise InputError(Problem(at, f"'{file.file}' is listed twice.", "List it once."))
             kinds = {name: indicator.kind for name, indicator in blueprint.indicators.items()}
-            return self._read(file, at, partial(read_observations, indicators=kinds))
+            return self._read(file, at, partial(read_observations, indicators=kinds, clock=blueprint.clock))
 
         required = [name for name, wanted in blueprint.inputs.items() if wanted.required]
         names, files = list(dict.fromkeys([*spec.inputs, *required])), range(len(listed))

@@ -16,7 +16,7 @@ from calib.study.formulas import Formula
 from calib.study.parameters import Choice, fixed_value
 from calib.study.schema import AnalysisSpec, explain
 
-COUNTING = ("follow_up_years", "years_of_life_lost")  # a parameter of the same name comes first
+COUNTING = ("follow_up_years", "follow_up", "years_of_life_lost")  # a parameter of the same name comes first
 SETTINGS = ("discount_costs", "discount_effects", "thresholds", "draws", *COUNTING)
 SOURCE = "Set for this PSA"
 

@@ -137,7 +137,7 @@ def _results(study: Study, density: Density, sample: Sample, seed: int, progress
         "official.csv": pd.DataFrame(map(official_row, study.official_estimates)) if study.official_estimates else None,
         "posterior.nc": posterior_tree(study, density, sample, predictions, from_prior, seed),
         "fit.csv": fit_table(study, predictions),
-        "estimates.csv": estimates_table(predictions),
+        "estimates.csv": estimates_table(predictions, study.model.clock),
     }
 
 

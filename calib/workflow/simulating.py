@@ -10,6 +10,7 @@ import pandas as pd
 from calib.compiling import evaluated
 from calib.errors import InputError, Problem, for_each
 from calib.inference.tables import age_label
+from calib.study.dependence import choose_all
 from calib.study.models import explaining
 from calib.study.parameters import fixed_value, unknown_parameter
 from calib.study.soundness import first_fault
@@ -38,8 +39,8 @@ def simulate(study: Study | str | PathLike[str], parameters: Mapping[str, Any] |
         ['indicator', 'time', 'sex', 'age', 'group', 'value']
     """
     study = load_study(study)
-    model, queries = study.model, study.model.estimates()
-    if not queries:
+    model = study.model.observable()
+    if not (queries := model.estimates()):
         what = "The model has no indicator, so it has no series to show."
         raise InputError(Problem(study.where("model"), what, "Declare one; or for its outcomes, use calib.base_case."))
     values = _values(study, dict(parameters or {}))
@@ -63,4 +64,7 @@ def _values(study: Study, given: dict[str, Any]) -> dict[str, np.ndarray]:
             raise InputError(Problem(where, what, "Give it to calib.base_case, among its overrides."))
         return fixed_value(declared, np.asarray(own).tolist() if hasattr(own, "__array__") else own, where)
 
-    return {name: choice.centre for name, choice in study.parameters.items()} | for_each(given, value)
+    values = {name: one.tolist() for name, one in for_each(given, value).items()}
+    declared = {name: study.parameters[name].declared for name in values}
+    chosen = choose_all(declared, values, "parameters[{!r}]".format, study.parameters)  # children follow their parents
+    return {name: choice.centre for name, choice in chosen.items()}

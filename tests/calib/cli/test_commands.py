@@ -151,3 +151,17 @@ def test_help_imports_nothing_heavy_and_report_stays_a_function(tmp_path):
 def test_a_setting_that_is_a_word_needs_no_quotes():
     given = ["years_of_life_lost=lifetime", "follow_up_years=20"]
     assert assignments(given) == {"years_of_life_lost": "lifetime", "follow_up_years": 20}
+
+
+def test_the_base_case_is_a_table_on_a_terminal_and_csv_in_a_pipe(line, command, monkeypatch):
+    study = line.write()
+    assert command("base-case", study).out.startswith("analysis,strategy,outcome,value\n")
+    monkeypatch.setattr("sys.stdout.isatty", lambda: True)
+    title, strategies, *rows = (row.split() for row in command("base-case", study).out.splitlines())
+    assert (title[0], strategies) == ("choice,", ["usual", "same", "new"])
+    assert ["dalys_undiscounted", "540", "540", "378"] in rows  # 2 x 90 x 3 years, less 0.5 x 0.6 of that
+
+
+def test_check_lists_what_a_formula_may_name_with_units(command):
+    rows = [row.split()[:2] for row in command("check", "south-africa").out.splitlines()]
+    assert ["art_years", "person-years"] in rows
