@@ -56,10 +56,8 @@ def read_input(
         The columns, in the order of the rows, with `where` and `source` added; and notes on how they were read.
 
     Example:
-        >>> import tempfile
-        >>> with tempfile.TemporaryDirectory() as folder:
-        ...     _ = (file := Path(folder, "people.csv")).write_text("age,people\\n0-14,300\\n15+,700")
-        ...     columns, notes = read_input(file, keys=["age"], values=["people"])
+        >>> _ = (file := Path("people.csv")).write_text("age,people\\n0-14,300\\n15+,700")
+        >>> columns, notes = read_input(file, keys=["age"], values=["people"])
         >>> columns["age_from"].tolist()
         [0.0, 15.0]
     """

@@ -28,27 +28,55 @@ _USES = {"": "fit", "fit": "fit", "holdout": "holdout", "hold_out": "holdout"}
 
 @dataclass(frozen=True)
 class Observation:
-    """One row, with shares and rates as proportions. Rows that say the same are equal, wherever they were read."""
+    """One row, with shares and rates as proportions. Rows that say the same are equal, wherever they were read.
+
+    Args:
+        indicator: One of the model's.
+        year: "2012", "2012.75" or "2017-2020"; or likewise a time or a date, as `time_column` says.
+        start: In model time.
+        end: Exclusive; equal to `start` for an instant.
+        sex: "female", "male" or "both".
+        age: "15-49", "50+", or "" for all adults.
+        age_from: In years.
+        age_to: Exclusive; infinite for an open band.
+        group: In lower case.
+        value: None for bounds alone.
+        lower: Of the 95% interval, or a bound.
+        upper: Likewise.
+        se: The standard error.
+        n: The sample's size, or its person-time.
+        events: Among those.
+        use: "fit" or "holdout".
+        source: A citation.
+        where: Its file and row.
+        unit: "proportion", "count" or "ratio". A high rate that was written with none would not read back.
+        time_column: "year", "time" or "date".
+
+    Example:
+        >>> _ = Path("rows.csv").write_text("indicator,year,age,value\\ntests,2017-2020,15-49,900")
+        >>> (row,), _ = read_observations(Path("rows.csv"), {"tests": "count"})
+        >>> row.start, row.end, row.age_to
+        (2017.0, 2021.0, 50.0)
+    """
 
     indicator: str
-    year: str  # "2012", "2012.75" or "2017-2020"; or likewise a time or a date, as `time_column` says.
-    start: float  # In model time.
-    end: float  # Exclusive; equal to `start` for an instant.
-    sex: str  # "female", "male" or "both"
-    age: str  # "15-49", "50+", or "" for all adults
+    year: str
+    start: float
+    end: float
+    sex: str
+    age: str
     age_from: float | None
-    age_to: float | None  # Exclusive; infinite for an open band.
-    group: str  # Lower case.
+    age_to: float | None
+    group: str
     value: float | None
     lower: float | None
     upper: float | None
     se: float | None
     n: float | None
     events: float | None
-    use: str  # "fit" or "holdout"
+    use: str
     source: str
     where: str = field(compare=False)
-    # "proportion" or "count". It is kept for writing, since a high rate with no unit would not read back.
     unit: str = field(default="", compare=False)
     time_column: str = "year"
 
@@ -68,10 +96,8 @@ def read_observations(
         The rows, with shares and rates as proportions; and notes on how they were read.
 
     Example:
-        >>> import tempfile
-        >>> with tempfile.TemporaryDirectory() as folder:
-        ...     _ = (file := Path(folder, "rows.csv")).write_text("indicator,year,value\\nprevalence,2012,18.8%")
-        ...     rows, notes = read_observations(file, {"prevalence": "share"})
+        >>> _ = (file := Path("rows.csv")).write_text("indicator,year,value\\nprevalence,2012,18.8%")
+        >>> rows, notes = read_observations(file, {"prevalence": "share"})
         >>> rows[0].value
         0.188
     """

@@ -13,21 +13,40 @@ from calib.readers.text import folded
 
 @dataclass(frozen=True)
 class TableOptions:
-    """Written in a study as `{ file = "x.csv", decimal = "," }` in place of a file name."""
+    """How a file was saved. A study writes them as `{ file = "x.csv", decimal = "," }` in place of a file name.
+
+    Args:
+        encoding: Such as "cp1251". A byte-order mark overrides it.
+        delimiter: One character.
+        decimal: "." or ",".
+        sheet: Of a workbook.
+        sex_codes: The sex for each of the file's codes.
+        columns: The file's header for each of our names.
+        select: For a header, the cells of the rows to keep.
+        ignore: Headers that have no use.
+        labels: For a header, our word for each of the file's.
+        wide: The column whose values the other headers are; or for each header, the cells that it stands for.
+        fill: For each of our names, its cell in every row.
+        scale: For each of our names, a factor.
+        date_format: As for `strptime`, such as "%d/%m/%Y".
+
+    Example:
+        >>> options = TableOptions(decimal=",", columns={"value": "Prevalence"})
+    """
 
     encoding: str | None = None
     delimiter: str | None = None
     decimal: str | None = None
     sheet: str | None = None
     sex_codes: Mapping[str, str] | None = None
-    columns: Mapping[str, str] | None = None  # Our name -> the file's header.
-    select: Mapping[str, str | list[str]] | None = None  # Header -> the cells of the rows to keep.
+    columns: Mapping[str, str] | None = None
+    select: Mapping[str, str | list[str]] | None = None
     ignore: Sequence[str] | None = None
-    labels: Mapping[str, Mapping[str, str]] | None = None  # Header -> the file's word -> ours.
-    wide: str | Mapping[str, Mapping[str, str | int]] | None = None  # What the other headers are; or what each means.
-    fill: Mapping[str, str | int] | None = None  # Our name -> its cell in every row.
-    scale: Mapping[str, float] | None = None  # Our name -> a factor.
-    date_format: str | None = None  # As for `strptime`, such as "%d/%m/%Y".
+    labels: Mapping[str, Mapping[str, str]] | None = None
+    wide: str | Mapping[str, Mapping[str, str | int]] | None = None
+    fill: Mapping[str, str | int] | None = None
+    scale: Mapping[str, float] | None = None
+    date_format: str | None = None
 
 
 def setting(file: str, assignment: str) -> str:

@@ -29,7 +29,14 @@ _DIGITS_AND_SIGNS = b"0123456789eE+-"
 
 @dataclass(frozen=True)
 class Table:
-    """A file's cells as stripped text. A column is asked for by its header or by its name."""
+    """A file's cells as stripped text, from `read_table`. A column is asked for by its header or by its name.
+
+    Example:
+        >>> _ = Path("costs.csv").write_text("Item;Unit cost\\nkit;2,5\\nvisit;11")
+        >>> table = read_table(Path("costs.csv"))
+        >>> len(table), table.headers
+        (2, ('Item', 'Unit cost'))
+    """
 
     file: str
     headers: tuple[str, ...]  # As in the file.
@@ -54,17 +61,73 @@ class Table:
         return len(self.row_numbers)
 
     def column(self, name: str) -> Sequence[str]:
+        """One column.
+
+        Args:
+            name: Its header or its name.
+
+        Returns:
+            Its cells, as text.
+
+        Example:
+            >>> _ = Path("costs.csv").write_text("Item;Unit cost\\nkit;2,5\\nvisit;11")
+            >>> table = read_table(Path("costs.csv"))
+            >>> list(table.column("item"))
+            ['kit', 'visit']
+        """
         return self.columns[self._position(name)]
 
     def position_of(self, column: str) -> int | None:
+        """Find a column.
+
+        Args:
+            column: Its header or its name.
+
+        Returns:
+            Its position from 0, or None if there is none.
+
+        Example:
+            >>> _ = Path("costs.csv").write_text("Item;Unit cost\\nkit;2,5\\nvisit;11")
+            >>> table = read_table(Path("costs.csv"))
+            >>> table.position_of("Unit cost")
+            1
+        """
         return self._positions.get(as_name(column))
 
     def rows(self, indices: Sequence[int]) -> "Table":
+        """Keep some rows.
+
+        Args:
+            indices: Their positions, from 0.
+
+        Returns:
+            A table of those.
+
+        Example:
+            >>> _ = Path("costs.csv").write_text("Item;Unit cost\\nkit;2,5\\nvisit;11")
+            >>> table = read_table(Path("costs.csv"))
+            >>> table.rows([1]).row_numbers
+            (3,)
+        """
         columns = tuple([cells[index] for index in indices] for cells in self.columns)
         return replace(self, columns=columns, row_numbers=tuple(self.row_numbers[index] for index in indices))
 
     def where(self, index: int, column: str | None = None) -> str:
-        """The place of the row at this index, or of one of its cells."""
+        """Name a place, for a message.
+
+        Args:
+            index: A row's position, from 0.
+            column: For one of its cells.
+
+        Returns:
+            The file, the row as a spreadsheet numbers it, and any column.
+
+        Example:
+            >>> _ = Path("costs.csv").write_text("Item;Unit cost\\nkit;2,5\\nvisit;11")
+            >>> table = read_table(Path("costs.csv"))
+            >>> table.where(0)
+            'costs.csv, row 2'
+        """
         row = f"{self.file}, row {self.row_numbers[index]}"
         if self.origins and (column is None or column in self.names[-1 - len(self.options.fill or ()) :]):
             return f"{row}, column {quoted(self.origins[index])}"
@@ -73,7 +136,22 @@ class Table:
         return f"{row}, column {quoted(self.headers[self._position(column)] if column in self.names else column)}"
 
     def number(self, index: int, column: str, *, is_count: bool = False) -> Number:
-        """One cell as written, with any % or bound. Raises CellError."""
+        """One cell as written. Raises CellError if it is no number.
+
+        Args:
+            index: The row's position, from 0.
+            column: A header or a name.
+            is_count: Then 12.313 may be thousands, and needs more than the delimiter to settle it.
+
+        Returns:
+            Its amount, with any % or bound.
+
+        Example:
+            >>> _ = Path("costs.csv").write_text("Item;Unit cost\\nkit;2,5\\nvisit;11")
+            >>> table = read_table(Path("costs.csv"))
+            >>> table.number(0, "unit_cost").amount
+            2.5
+        """
         position = self._position(column)
         mark = self._decimal_mark(position)
         # As a count, 12.313 is too likely to be thousands for the delimiter alone to settle it.
@@ -85,9 +163,20 @@ class Table:
         return number._replace(amount=float(Decimal(repr(number.amount)) * Decimal(repr(factor))))
 
     def numbers(self, column: str, problems: Problems | None = None) -> np.ndarray:
-        """A column as finite floats, with 12.5% as 0.125.
+        """A column as numbers. Any other cell raises `calib.InputError`.
 
-        Any other cell raises InputError; or, given `problems`, is added to them and becomes NaN.
+        Args:
+            column: A header or a name.
+            problems: Given these, such a cell is added to them instead, and becomes NaN.
+
+        Returns:
+            Floats, with 12.5% as 0.125.
+
+        Example:
+            >>> _ = Path("costs.csv").write_text("Item;Unit cost\\nkit;2,5\\nvisit;11")
+            >>> table = read_table(Path("costs.csv"))
+            >>> table.numbers("unit_cost").tolist()
+            [2.5, 11.0]
         """
         cells = self.column(column)
         if (plain := _plain_floats(cells, self._decimal_mark(self._position(column)))) is not None:
@@ -176,10 +265,23 @@ def _plain_floats(cells: Sequence[str], decimal_mark: str | None) -> np.ndarray 
 def read_table(
     path: Path, options: TableOptions | None = None, *, expect: Collection[str] = (), problems: Problems | None = None
 ) -> Table:
-    """Read a CSV, TSV or .xlsx file. The names in `expect` help to find the header, the delimiter and the sheet.
+    """Read a CSV, TSV or .xlsx file. Bad input raises `calib.InputError`.
 
-    Given `problems`, ragged rows are added to them and left out, so that the caller can go on to check the
-    other rows. That caller must end with `problems.raise_if_any()`.
+    Args:
+        path: The file.
+        options: How it was saved, where it cannot say so itself.
+        expect: Names of columns, which help to find the header, the delimiter and the sheet.
+        problems: Given these, ragged rows are added to them and left out, so that the caller can go on to check the
+            other rows. That caller must end with `problems.raise_if_any()`.
+
+    Returns:
+        Its cells, as text.
+
+    Example:
+        >>> _ = Path("costs.csv").write_text("Item;Unit cost\\nkit;2,5\\nvisit;11")
+        >>> table = read_table(Path("costs.csv"))
+        >>> table.names
+        ('item', 'unit_cost')
     """
     path, options = Path(path), options or TableOptions()
     file = path.name or str(path)

@@ -43,15 +43,32 @@ class Run:
 
     @property
     def manifest(self) -> dict[str, Any]:
+        """The record of the fit: its diagnostics, seed, versions, settings and the hashes of its inputs.
+
+        Example:
+            >>> run.manifest["name"]
+            'Sick-Sicker'
+        """
         return read_json(self.folder, MANIFEST)
 
     @property
     def converged(self) -> bool:
+        """Whether the fit met the standard for R-hat, effective sample size and divergences.
+
+        Example:
+            >>> run.converged
+            True
+        """
         return bool(self.manifest["converged"])
 
     @property
     def posterior(self) -> "xr.DataTree":
-        """Every group of `posterior.nc`, in memory."""
+        """Every group of `posterior.nc`, in memory, for ArviZ. Parameters are in their own units.
+
+        Example:
+            >>> run.posterior["posterior"]["worsening"].dims
+            ('chain', 'draw')
+        """
         import xarray as xr
 
         with explaining_file(self.folder, "posterior.nc") as path, xr.open_datatree(path, engine="h5netcdf") as tree:
@@ -59,41 +76,136 @@ class Run:
 
     @property
     def fit(self) -> "pd.DataFrame":
+        """Each observation beside the model's mean, its 95% interval and the 95% predictive interval.
+
+        Shares are proportions. The column `year`, `time` or `date` is text, since a row may be for a period.
+
+        Example:
+            >>> run.fit.loc[0, ["indicator", "year"]].tolist()
+            ['survival', '2035']
+        """
         return self._csv("fit.csv", year=str, time=str)
 
     @property
     def estimates(self) -> "pd.DataFrame":
+        """Every indicator at every `year`, `time` or `date`, with its 95% interval. Shares are proportions.
+
+        Example:
+            >>> list(run.estimates)
+            ['indicator', 'year', 'sex', 'age', 'mean', 'median', 'lower', 'upper']
+        """
         return self._csv("estimates.csv")
 
     @property
     def official(self) -> "pd.DataFrame | None":
-        """The study's official estimates, for comparison only; None if it lists none."""
+        """The study's official estimates, for comparison only; None if it lists none.
+
+        Example:
+            >>> run.official is None
+            True
+        """
         return self._csv("official.csv", year=str, time=str) if (self.folder / "official.csv").exists() else None
 
     @property
     def checks(self) -> dict[str, Any]:
-        """The checks of the model against its data and priors, with their `findings` in words."""
+        """The checks of the model against its data and priors, with their `findings` in words.
+
+        Example:
+            >>> concerns = [one["text"] for one in run.checks["findings"] if one["is_concern"]]
+        """
         return read_json(self.folder, "checks.json") if (self.folder / "checks.json").exists() else {}
 
     @property
     def analyses(self) -> list[str]:
-        """The analyses whose PSA has been run, in the study's order."""
+        """The analyses whose PSA has been run, in the study's order.
+
+        Example:
+            >>> run.analyses
+            ['treatment']
+        """
         return analyses_in(self.folder)
 
     def draws(self, analysis: str) -> "pd.DataFrame":
+        """The PSA's draws, as `calib.economics` reads them.
+
+        Args:
+            analysis: Its name.
+
+        Returns:
+            A row for each: `draw`, `cost:STRATEGY`, `effect:STRATEGY` and `param:NAME`. Costs and effects are discounted,
+            and a higher effect is better.
+
+        Example:
+            >>> list(run.draws("treatment"))[:3]
+            ['draw', 'cost:standard', 'cost:A']
+        """
         return self._csv(f"psa/{analysis}/draws.csv")
 
     def outcomes(self, analysis: str) -> "pd.DataFrame":
+        """Every outcome and cost of each strategy, over the horizon.
+
+        Args:
+            analysis: Its name.
+
+        Returns:
+            The columns `strategy, outcome, mean, lower, upper`. The interval is 95%.
+
+        Example:
+            >>> qalys = run.outcomes("treatment").query("outcome == 'qalys'")
+        """
         return self._csv(f"psa/{analysis}/outcomes.csv")
 
     def increments(self, analysis: str) -> "pd.DataFrame":
+        """Each strategy's outcomes less the comparator's, draw by draw.
+
+        Args:
+            analysis: Its name.
+
+        Returns:
+            The columns of `outcomes`, and `relative, relative_lower, relative_upper` as shares of the comparator's.
+
+        Example:
+            >>> list(run.increments("treatment")["strategy"].unique())
+            ['A', 'B', 'AB']
+        """
         return self._csv(f"psa/{analysis}/increments.csv")
 
     def scenarios(self, analysis: str) -> "pd.DataFrame":
-        """The increments under each scenario."""
+        """The increments under each of the analysis's scenarios.
+
+        Args:
+            analysis: Its name.
+
+        Returns:
+            The columns of `increments`, after `scenario`.
+
+        Example:
+            >>> tree = models_jax.DecisionTree("tested", year=2025)
+            >>> tree.parameter("positivity", 0.1)
+            >>> tree.payoff("found", tested="positivity")
+            >>> offer = dict(start=2025, years=1, effect="found", effect_unit="case", thresholds=[90], draws=10)
+            >>> offer |= dict(strategies={"usual": {}, "new": {"positivity": 0.2}})
+            >>> offer |= dict(parameters={"price": 50}, costs={"care": "price * found"})
+            >>> offer["scenarios"] = {"dear": {"set": {"price": 80}}}
+            >>> small = calib.run(calib.make_study(tree, analyses={"offer": offer}), quiet=True)
+            >>> small.scenarios("offer").query("outcome == 'cost'")["mean"].round(6).tolist()
+            [8.0]
+        """
         return self._csv(f"psa/{analysis}/scenarios.csv")
 
     def budget(self, analysis: str) -> "pd.DataFrame":
+        """The budget impact: spending in each of the first years, not discounted.
+
+        Args:
+            analysis: Its name.
+
+        Returns:
+            For each `strategy`, `year` and `category`: the `cost` and its `increment` over the comparator, in the
+            analysis's currency, with 95% intervals. Sums are labelled `total`.
+
+        Example:
+            >>> totals = run.budget("treatment").query("year == 'total' and category == 'total'")
+        """
         return self._csv(f"psa/{analysis}/budget.csv", year=str)
 
     def horizons(self, analysis: str) -> "pd.DataFrame":
@@ -108,7 +220,7 @@ class Run:
             `calib.InputError` says why.
 
         Example:
-            `run.horizons("viral-load").pivot(index="years", columns="strategy", values="effect")`
+            >>> effects = run.horizons("treatment").pivot(index="years", columns="strategy", values="effect")
         """
         if (about := self.analysis(analysis).get("horizons")) and 0 in about.values():
             what = f"There is no table of horizons. {about['note']}"
@@ -116,22 +228,90 @@ class Run:
         return self._csv(f"psa/{analysis}/horizons.csv")
 
     def sensitivity(self, analysis: str) -> dict[str, Any]:
+        """The analysis's one-way, two-way and break-even analyses.
+
+        Args:
+            analysis: Its name.
+
+        Returns:
+            The content of `sensitivity.json`, by kind of analysis.
+
+        Example:
+            >>> tree = models_jax.DecisionTree("tested", year=2025)
+            >>> tree.parameter("positivity", 0.1)
+            >>> tree.payoff("found", tested="positivity")
+            >>> offer = dict(start=2025, years=1, effect="found", effect_unit="case", thresholds=[90], draws=10)
+            >>> offer |= dict(strategies={"usual": {}, "new": {"positivity": 0.2}})
+            >>> offer |= dict(parameters={"price": 50}, costs={"care": "price * found"})
+            >>> offer["break_even"] = {"price": [10, 200]}
+            >>> small = calib.run(calib.make_study(tree, analyses={"offer": offer}), quiet=True)
+            >>> round(small.sensitivity("offer")["break_even"][0]["switches"][0]["value"])
+            90
+        """
         return read_json(self.folder, f"psa/{analysis}/sensitivity.json")
 
     def planes(self, analysis: str) -> list[dict[str, Any]]:
+        """Where, over two parameters, a strategy does better than the comparator.
+
+        Args:
+            analysis: Its name.
+
+        Returns:
+            For each of the analysis's planes, its `title`, axes and `variants`, as in `planes.json`.
+
+        Example:
+            >>> tree = models_jax.DecisionTree("tested", year=2025)
+            >>> tree.parameter("positivity", 0.1)
+            >>> tree.payoff("found", tested="positivity")
+            >>> offer = dict(start=2025, years=1, effect="found", effect_unit="case", thresholds=[90], draws=10)
+            >>> offer |= dict(strategies={"usual": {}, "new": {"positivity": 0.2}})
+            >>> offer |= dict(parameters={"price": 50}, costs={"care": "price * found"})
+            >>> offer["planes"] = {"Price": dict(x={"positivity": [0, 0.3]}, y={"price": [10, 90]}, points=5, draws=2)}
+            >>> small = calib.run(calib.make_study(tree, analyses={"offer": offer}), quiet=True)
+            >>> small.planes("offer")[0]["x"]
+            'positivity'
+        """
         return list(read_json(self.folder, f"psa/{analysis}/planes.json")["planes"])
 
     @property
     def optima(self) -> list[dict[str, Any]]:
-        """What each call of `calib optimise` found."""
+        """What each call of `calib optimise` found.
+
+        Example:
+            >>> run.optima
+            []
+        """
         files = sorted(self.folder.glob("optimise/[!.]*/optimum.json"))
         return [read_json(self.folder, file.relative_to(self.folder).as_posix()) for file in files]
 
     def cea(self, analysis: str) -> dict[str, Any]:
+        """The cost-effectiveness analysis: ICERs, the chance that each strategy is best (CEAC), EVPI and EVPPI.
+
+        Args:
+            analysis: Its name.
+
+        Returns:
+            What `calib cea --json` prints: `strategies`, `increments`, `thresholds`, `evppi` and more.
+
+        Example:
+            >>> [one["wtp"] for one in run.cea("treatment")["thresholds"]]
+            [50000.0, 100000.0]
+        """
         return read_json(self.folder, f"psa/{analysis}/cea.json")
 
     def analysis(self, analysis: str) -> dict[str, Any]:
-        """The analysis as it was run: horizon, discount rates, parameters, overrides and warnings."""
+        """An analysis as it was run.
+
+        Args:
+            analysis: Its name.
+
+        Returns:
+            Its horizon, discount rates, strategies, formulas, parameters, overrides and warnings.
+
+        Example:
+            >>> run.analysis("treatment")["discount_costs"]
+            0.03
+        """
         return read_json(self.folder, f"psa/{analysis}/analysis.json")
 
     def _csv(self, name: str, **types: type) -> "pd.DataFrame":

@@ -19,7 +19,19 @@ CLEAR = 4.0  # a smaller difference in score is no evidence, whatever its standa
 
 
 def compare(runs: Sequence[str | PathLike[str]]) -> pd.DataFrame:
-    """A row for each run, best first: its PSIS-LOO score `elpd`, its `difference` from the best, and a `verdict`."""
+    """Rank fits of the same observations by PSIS-LOO cross-validation (Vehtari, Gelman and Gabry 2017).
+
+    Args:
+        runs: Two or more, or their folders.
+
+    Returns:
+        A row for each run, best first: its score `elpd`, its `difference` from the best, their standard errors, and a
+        `verdict`.
+
+    Example:
+        >>> calib.compare([run, run.save("copy")])["difference"].tolist()
+        [0.0, 0.0]
+    """
     if isinstance(runs, str | PathLike) or len(runs) < 2:
         raise InputError(Problem("compare", "Expected at least two runs.", "Give each one's folder."))
     opened = [load_run(run) for run in runs]

@@ -170,7 +170,7 @@ class Compartments(Builder):
             amount: An expression.
             per: An expression for its denominator, which makes it a share.
             when: The point in a unit of time to which its observation refers, from 0, the start, to 1, the end. By
-                default a year means its middle, and a month, a week or a day its start: time 0 is the initial state.
+                default a year means its middle, and any other unit its start, so that time 0 is the initial state.
             kind: `count`, `share`, `rate` or `ratio`, where `per` does not say.
             meaning: Words for the report. By default, the name.
             family: Its likelihood, unless the study names another. By default logit-normal for a share, else log-normal.

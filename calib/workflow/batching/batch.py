@@ -62,6 +62,17 @@ def batch(
         sampler, seed, quick: As for `fit`, for every study.
         force: Replace the runs of studies that have changed.
         quiet: Show no progress. Warnings still show.
+
+    Returns:
+        Each study's status and diagnostics, and its strategies' costs, effects and ICERs.
+
+    Example:
+        >>> Path("clinic").mkdir()
+        >>> _ = Path("clinic/model.py").write_text("def grow(size): return {'cases': [size, 2 * size]}")
+        >>> lines = ["format = 1", "name = 'Clinic'", "model = 'model.py:grow'", "parameters.size = 5"]
+        >>> _ = Path("clinic/study.toml").write_text("\\n".join([*lines, "settings = {start = 2020, end = 2021}"]))
+        >>> calib.batch(["clinic"], "runs", workers=1, quiet=True)[["study", "status"]].values.tolist()
+        [['clinic', 'converged']]
     """
     if workers is not None and (workers < 1 or scheduler):
         raise InputError(Problem("--workers", "Expected 1 or more, and no --scheduler.", "Correct it, or remove it."))
