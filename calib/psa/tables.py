@@ -104,7 +104,9 @@ def description(
         "failed_draws": evaluation.failed,
         "parameters": [choice.record() for choice in analysis.parameters.values() if choice.declared.role != "history"],
         "overrides": {
-            key: given for key, given in changes.items() if key in analysis.parameters or hasattr(analysis.spec, key)
+            key: given
+            for key, given in changes.items()
+            if key.partition("[")[0] in analysis.parameters or hasattr(analysis.spec, key)
         },
         "warnings": warnings,
     }

@@ -80,6 +80,7 @@ def backdated(results: Results) -> str:
 def _value(results: Results, name: str) -> str:
     about = results.about
     records = {one["name"]: one for one in (*results.run.manifest["parameters"], *about["parameters"])}
+    name = name.partition("[")[0]  # for one element, the whole parameter
     if name not in records:  # a setting of the analysis, such as its discount rate
         return f"{name} = {exact(about.get(name))}"
     record = records[name]

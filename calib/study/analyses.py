@@ -9,11 +9,20 @@ from typing import Any
 import numpy as np
 
 from calib.errors import InputError, Problem, suggest
+from calib.study.dependence import choose_all
 from calib.study.formulas import Formula
-from calib.study.parameters import Choice, choose, declare_own, fixed_value, unknown_parameter
+from calib.study.parameters import Choice, declare_own, fixed_value, unknown_parameter
 from calib.study.schema import AnalysisSpec
 from calib.study.timing import check_timing, length_keys, model_time
-from models_jax.declaration import DISCOUNT_RATES, LIFETIME_YEARS_LOST, YEARS_LOST, Model, ModelError, Timeline
+from models_jax.declaration import (
+    DISCOUNT_RATES,
+    LIFETIME_YEARS_LOST,
+    YEARS_LOST,
+    Model,
+    ModelError,
+    Parameter,
+    Timeline,
+)
 
 Where = Callable[..., str]
 _FOLDER_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}")
@@ -133,9 +142,10 @@ def build_analysis(name: str, spec: AnalysisSpec, model: Model, shared: Mapping[
     except ModelError as error:
         raise InputError(Problem(where("start"), error.what, error.advice)) from None
 
-    parameters = dict(shared) | {
-        key: _parameter(key, given, shared, model, where("parameters", key)) for key, given in spec.parameters.items()
+    declared = {
+        key: _declared(key, one, shared, model, where("parameters", key)) for key, one in spec.parameters.items()
     }
+    parameters = choose_all(declared, spec.parameters, lambda key: where("parameters", key), shared)
     known = [*_scalars(parameters), *model.quantities]
 
     def formulas(table: str, texts: Mapping[str, str]) -> dict[str, Formula]:
@@ -179,11 +189,11 @@ def _extent(spec: AnalysisSpec, model: Model) -> tuple[int, int]:
     return model_time(spec.start, model.clock), sum(getattr(spec, key) for key in length_keys(model.clock))
 
 
-def _parameter(name: str, given: Any, shared: Mapping[str, Choice], model: Model, where: str) -> Choice:
+def _declared(name: str, given: Any, shared: Mapping[str, Choice], model: Model, where: str) -> Parameter:
     if name in model.quantities or name in model.definitions:
         raise InputError(Problem(where, f"'{name}' is already a quantity of the model.", "Choose another name."))
     if name not in shared:
-        return choose(declare_own(name, given, where), given, where)
+        return declare_own(name, given, where)
     if shared[name].declared.role == "history":
         raise InputError(
             Problem(
@@ -192,7 +202,7 @@ def _parameter(name: str, given: Any, shared: Mapping[str, Choice], model: Model
                 "Set it under [parameters] and fit again, or change it in a strategy, from the analysis's start.",
             )
         )
-    return choose(shared[name].declared, given, where)
+    return shared[name].declared
 
 
 def _scalars(parameters: Mapping[str, Choice]) -> list[str]:
@@ -252,7 +262,7 @@ def _loose_ends(analysis: Analysis, shared: Mapping[str, Choice], where: Where) 
         *analysis.outcomes.values(),
         *(one for one in changes if isinstance(one, Formula)),
     ]
-    used = set().union(*(formula.names for formula in formulas))
+    used = set().union(*(formula.names for formula in formulas), *(one.parents for one in analysis.parameters.values()))
     for name in analysis.parameters.keys() - shared.keys() - used:
         advice = suggest(name, shared)
         what = f"'{name}' is not a parameter of the model, and no formula uses it."

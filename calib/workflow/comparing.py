@@ -3,17 +3,18 @@
 import math
 from collections.abc import Sequence
 from os import PathLike
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+import likelihoods
 from calib.errors import InputError, Problem
 from calib.inference.standard import MAX_PARETO_K
 from calib.progress import Progress
 from calib.readers.times import TIME_COLUMNS
 from calib.runs.folder import Run, load_run
 
-_COUNTING = ("binomial", "beta_binomial", "poisson", "negative_binomial")
 _KEYS = ["indicator", "when", "sex", "age", "group", "observed", "observed_lower", "observed_upper"]
 CLEAR = 4.0  # a smaller difference in score is no evidence, whatever its standard error
 
@@ -75,12 +76,20 @@ def _scored_rows(run: Run) -> pd.DataFrame:
     return rows.sort_values(_KEYS, kind="stable", ignore_index=True)
 
 
+def _is_discrete(indicator: dict[str, Any]) -> bool:
+    """An older run records only the family's name."""
+    return (
+        indicator["discrete"] if "discrete" in indicator else likelihoods.build(indicator["likelihood"], []).is_discrete
+    )
+
+
 def _require_comparable(first: Run, expected: pd.DataFrame, run: Run, rows: pd.DataFrame) -> None:
     if not rows[_KEYS].equals(expected[_KEYS]):
         what = f"Expected the same {len(expected)} fitted observations as in {first.folder}, found {len(rows)} that differ."
         raise InputError(Problem(str(run.folder), what, "Scores can be compared only on the same data."))
     for name in rows["indicator"].unique():
-        one, other = (own.manifest["indicators"][name]["likelihood"] for own in (first, run))
-        if (one in _COUNTING) != (other in _COUNTING):
-            what = f"It scores {name} as {other}, and {first.folder} as {one}: one gives a probability, the other a density."
+        one, other = (own.manifest["indicators"][name] for own in (first, run))
+        if _is_discrete(one) != _is_discrete(other):
+            what = f"It scores {name} as {other['likelihood']}, and {first.folder} as {one['likelihood']}: "
+            what += "one gives a probability, the other a density."
             raise InputError(Problem(str(run.folder), what, "Use families of the same kind."))

@@ -17,6 +17,7 @@ _LIBRARIES = ("jax", "pymc", "arviz-stats", "numpy", "scipy", "pandas", "xarray"
 
 def manifest_of(study: Study, density: Density, sample: Sample, seed: int, seconds: dict[str, float]) -> dict[str, Any]:
     families = {group.indicator: group.family for group in study.likelihood.groups}
+    discrete = [group.indicator for group in study.likelihood.groups if group.likelihood.is_discrete]
     diagnostics = {
         name: None if isinstance(value, float) and not math.isfinite(value) else value
         for name, value in sample.diagnostics.items()
@@ -44,7 +45,12 @@ def manifest_of(study: Study, density: Density, sample: Sample, seed: int, secon
         "clock": study.model.clock.record(),
         "notes": list(study.notes),
         "indicators": {
-            name: {"meaning": indicator.meaning, "kind": indicator.kind, "likelihood": families.get(name)}
+            name: {
+                "meaning": indicator.meaning,
+                "kind": indicator.kind,
+                "likelihood": families.get(name),
+                "discrete": name in discrete,
+            }
             for name, indicator in study.model.indicators.items()
         },
         "parameters": [choice.record() for choice in density.choices if choice.declared.role == "history"],
