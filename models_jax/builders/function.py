@@ -102,11 +102,12 @@ class Function(Builder):
             for name in self._outputs:
                 if name not in series:
                     raise unknown("series returned as", name, series)
-                if np.shape(series[name]) != shape:
-                    each = f"each of {shape[0]} {self._clock.unit}s"
-                    what = f"Expected '{name}' to have a value for {each}, found {np.shape(series[name])}."
+            arrays = {name: convert(series[name], float) for name in self._outputs}
+            for name, one in arrays.items():
+                if one.shape != shape:
+                    what = f"Expected '{name}' to have a value for each of {shape[0]} {self._clock.unit}s, found {one.shape}."
                     raise ModelError(what, "Correct it, or the model's start and end. Both are included.")
-            return {name: convert(series[name], float) for name in self._outputs}
+            return arrays
 
         if self._is_differentiable:
             return call(traced)

@@ -145,3 +145,15 @@ def test_a_study_in_days_goes_the_whole_way(column, start, tmp_path):
     assert "Row by row" not in page
     exported = calib.export(run, tmp_path / "export") if start else None
     assert not exported or column in pd.read_csv(next(exported.glob("data/*estimates.csv")))
+
+
+def test_a_monthly_cohort_with_a_dirichlet_row_has_the_expected_life_of_its_beta_margin():
+    model = Markov(["alive", "dead"], end=12, time_unit="month", correction="end")
+    model.transitions("alive", {"family": "dirichlet", "counts": {"alive": 45, "dead": 5}})
+    model.reward("life_years", alive=1)
+    analysis = {"start": 0, "length": 12, "effect": "life_years", "effect_unit": "life-year", "discount_effects": 0}
+    study = calib.make_study(model, analyses={"only": analysis | {"draws": 1000, "strategies": {"usual": {}}}})
+    lived = calib.psa(calib.fit(study, quiet=True), quiet=True).draws("only")["effect:usual"]
+    moments = np.cumprod((45 + np.arange(12)) / (50 + np.arange(12)))
+    assert lived.mean() == pytest.approx(moments.sum() / 12, abs=4 * lived.std() / np.sqrt(1000))
+    assert lived.std() > 0.1
