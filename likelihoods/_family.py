@@ -19,6 +19,10 @@ class Family(ABC):
     interval, `n` or `events` already read. Rows that give only bounds are handled for you. A row's answer must
     rest on its own prediction alone.
 
+    Args:
+        observed: (rows,) values.
+        uncertainty: (rows,) standard errors, sample sizes or exposures.
+
     Attributes:
         link: The scale of the errors: `identity`, `log`, `logit` or `probit`. The last two are for shares only.
         uncertainty: What each row's uncertainty is read as. `sd` fills `self.sd`. `sample_size` (with the logit link) and
@@ -77,6 +81,16 @@ class Family(ABC):
 
         Returns:
             (rows,) normalised log densities in the value's own unit, or log probabilities of the counts.
+
+        Example:
+            >>> import jax, likelihoods, numpy as np
+            >>> class Logistic(likelihoods.Family):
+            ...     def log_density(self, predicted, extra_sd):
+            ...         return jax.scipy.stats.logistic.logpdf(self.observed, predicted, self.scale(predicted, extra_sd))
+            ...     draw = None  # not needed here
+            >>> rows = Logistic(np.array([10.0]), np.array([0.25]))
+            >>> round(float(rows.log_density(np.array([10.25]), 0.0)[0]), 2)
+            -0.24
         """
 
     @abstractmethod
@@ -90,6 +104,16 @@ class Family(ABC):
 
         Returns:
             (rows,) draws, in the unit of `observed`.
+
+        Example:
+            >>> import jax, likelihoods, numpy as np
+            >>> class Logistic(likelihoods.Family):
+            ...     def draw(self, key, predicted, extra_sd):
+            ...         return predicted + self.scale(predicted, extra_sd) * jax.random.logistic(key, predicted.shape)
+            ...     log_density = None  # not needed here
+            >>> rows = Logistic(np.array([10.0]), np.array([0.25]))
+            >>> rows.draw(jax.random.key(0), np.array([10.0]), 0.0).shape
+            (1,)
         """
 
     def scale(self, predicted: Array, extra_sd: Array) -> Array:
@@ -101,6 +125,15 @@ class Family(ABC):
 
         Returns:
             (rows,) standard deviations on the link scale.
+
+        Example:
+            >>> import likelihoods, numpy as np
+            >>> class Errors(likelihoods.Family):
+            ...     link = "log"
+            ...     log_density = draw = None  # not needed here
+            >>> rows = Errors(np.array([100.0]), np.array([0.3]))
+            >>> round(float(rows.scale(np.array([90.0]), 0.4)[0]), 3)
+            0.5
         """
         if self.uncertainty == "sd":
             return jnp.sqrt(extra_sd**2 + self.sd**2)
@@ -110,14 +143,56 @@ class Family(ABC):
         return jnp.sqrt(own**2 + extra_sd**2) if self.has_extra_variance else own
 
     def linked(self, values: ArrayLike) -> Array:
-        """Values in their own unit, on the link scale. The result is finite even at the ends of their range."""
+        """Values in their own unit, on the link scale. The result is finite even at the ends of their range.
+
+        Args:
+            values: Such as `observed`, or the predictions.
+
+        Returns:
+            Their logarithms, logits or probits; with the identity link, themselves.
+
+        Example:
+            >>> import likelihoods, numpy as np
+            >>> class Errors(likelihoods.Family):
+            ...     link = "log"
+            ...     log_density = draw = None  # not needed here
+            >>> rows = Errors(np.array([100.0]), np.array([0.3]))
+            >>> float(rows.linked(1.0))
+            0.0
+        """
         return self._link.of_prediction(jnp.asarray(values, float))
 
     def unlinked(self, linked: ArrayLike) -> Array:
-        """Values on the link scale, in their own unit."""
+        """Values on the link scale, in their own unit.
+
+        Args:
+            linked: Numbers on the link scale.
+
+        Returns:
+            The values for which `linked` would give them.
+
+        Example:
+            >>> import likelihoods, numpy as np
+            >>> class Errors(likelihoods.Family):
+            ...     link = "log"
+            ...     log_density = draw = None  # not needed here
+            >>> rows = Errors(np.array([100.0]), np.array([0.3]))
+            >>> float(rows.unlinked(0.0))
+            1.0
+        """
         return self._link.inverse(jnp.asarray(linked, float))
 
     @property
     def log_jacobian(self) -> np.ndarray:
-        """(rows,) to add to a log density on the link scale, which makes it one in the value's own unit."""
+        """(rows,) to add to a log density on the link scale, which makes it one in the value's own unit.
+
+        Example:
+            >>> import likelihoods, numpy as np
+            >>> class Errors(likelihoods.Family):
+            ...     link = "log"
+            ...     log_density = draw = None  # not needed here
+            >>> rows = Errors(np.array([100.0]), np.array([0.3]))
+            >>> rows.log_jacobian.round(3).tolist()  # log(1 / 100)
+            [-4.605]
+        """
         return np.log([self._link.slope(value) for value in self.observed])

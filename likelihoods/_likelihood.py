@@ -48,17 +48,35 @@ class Likelihood:
 
     @property
     def link(self) -> str:
-        """The scale of the errors: `identity`, `log`, `logit` or `probit`."""
+        """The scale of the errors: `identity`, `log`, `logit` or `probit`.
+
+        Example:
+            >>> import likelihoods
+            >>> likelihoods.build("poisson", []).link
+            'log'
+        """
         return self._kind.link
 
     @property
     def is_for_shares(self) -> bool:
-        """Whether the family takes only values from 0 to 1."""
+        """Whether the family takes only values from 0 to 1.
+
+        Example:
+            >>> import likelihoods
+            >>> likelihoods.build("binomial", []).is_for_shares
+            True
+        """
         return LINKS[self.link].is_share
 
     @property
     def is_discrete(self) -> bool:
-        """Whether `log_density` gives the probability of a count, which cannot be compared with a density."""
+        """Whether `log_density` gives the probability of a count, which cannot be compared with a density.
+
+        Example:
+            >>> import likelihoods
+            >>> likelihoods.build("lognormal", []).is_discrete
+            False
+        """
         return self._kind.uncertainty != "sd"
 
     def log_density(self, predicted: ArrayLike, extra_sd: ArrayLike) -> Array:

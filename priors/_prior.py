@@ -40,12 +40,24 @@ class Prior(ABC):
 
     @property
     def unbounded_shape(self) -> tuple[int, ...]:
-        """The shape of `u`. A Dirichlet's has one coordinate fewer than it has shares above 0."""
+        """The shape of `u`. A Dirichlet's has one coordinate fewer than it has shares above 0.
+
+        Example:
+            >>> import priors
+            >>> priors.from_spec({"family": "dirichlet", "counts": [5, 0, 3, 2]}, size=4).unbounded_shape
+            (2,)
+        """
         return self.shape
 
     @property
     def parents(self) -> Mapping[str, tuple[float, float]]:
-        """The parameters that a hierarchical prior names, and the range within which each must stay."""
+        """The parameters that a hierarchical prior names, and the range within which each must stay.
+
+        Example:
+            >>> import priors
+            >>> priors.from_spec({"family": "halfnormal", "sd": "tau"}, parents={"tau": 1}).parents
+            {'tau': (0.0, inf)}
+        """
         return {}
 
     def given(self, values: Mapping[str, Any]) -> "Prior":

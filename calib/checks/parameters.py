@@ -1,18 +1,22 @@
 """What the priors and the data each do to the parameters."""
 
+import jax
 import numpy as np
 from arviz_stats.base import array_stats
 from scipy.special import softmax
 
 from calib.checks.findings import Check, Finding, counted, named
+from calib.compiling import evaluated
 from calib.inference.approximation import NEGLIGIBLE_MASS
 from calib.inference.density import Density
+from calib.inference.joint_prior import Block
 from calib.inference.predictive import Predictions
 from calib.inference.sample import Sample
 
 POWERS = (0.99, 1.01)
 SENSITIVE = 0.05  # Kallioinen et al., "Detecting and diagnosing prior and likelihood sensitivity with power-scaling"
 NARROWED, SHIFTED = 0.85, 0.25  # of the prior's width, and of its standard deviation
+EDGE_ROWS, BEYOND = 5, 0.15  # a table's outermost rows, and the share of a posterior that may lie past them
 
 
 def power_scaling(density: Density, predictions: Predictions) -> Check:
@@ -59,7 +63,30 @@ def unmoved(density: Density, predictions: Predictions) -> Check:
         text = (
             f"The data left {len(same)} of {counted(len(density.names), 'parameter')} much as assumed: {named(same)}."
         )
-    return Check(same, [Finding(text)])
+    return Check(same, [Finding(text), *_beyond_tables(density, predictions)])
+
+
+def _beyond_tables(density: Density, predictions: Predictions) -> list[Finding]:
+    """A table says nothing of where it has no draws: there, its density is only an extrapolation."""
+    findings = []
+    for block in density.prior.blocks:
+        if not (members := [one for one in density.free if one.name in block.columns and one.is_tabled]):
+            continue
+        rows = {one.name: one.stated["values"] for one in members}
+        draws = {name: np.concatenate(predictions.parameters[name]) for name in rows}
+        own, fitted = (_scores(block, one) for one in (rows, draws))
+        is_far = (fitted**2).sum(1) > np.quantile((own**2).sum(1), 1 - EDGE_ROWS / len(own))
+        if (share := is_far.mean()) > BEYOND:
+            text = (
+                f"The data pull {share:.0%} of the posterior of {named(list(rows))} to where their table has hardly any "
+                "draws. The result rests on assumed tails: give more draws, or fit both sets of data in one study."
+            )
+            findings.append(Finding(text, True))
+    return findings
+
+
+def _scores(block: Block, draws: dict[str, np.ndarray]) -> np.ndarray:
+    return evaluated(jax.vmap(lambda one: block.prior.unconstrain(block.join(one))), draws)
 
 
 def modes(sample: Sample) -> Check:

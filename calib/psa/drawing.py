@@ -49,9 +49,9 @@ def in_force(
 ) -> dict[str, Any]:
     """The parameters as formulas see them: the strategies' `own`, and the `later` ones during a follow-up."""
     during, after = {**baseline, **own}, {**baseline, **later}
-    if not analysis.spec.follow_up_years:
+    if not analysis.follow_up:
         return during
-    is_running = analysis.timeline.years < analysis.spec.years
+    is_running = analysis.timeline.periods < analysis.length
     return during | {name: arrays.where(is_running, during[name], after[name]) for name in (*own, *later)}
 
 
