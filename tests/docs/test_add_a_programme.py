@@ -19,6 +19,11 @@ def study_with(code, folder):
     (folder / "prep.py").write_text(code)
     bundled, added = tomllib.loads((folder / "study.toml").read_text()), tomllib.loads(ANALYSIS)
     spec = {key: bundled[key] for key in ("format", "name", "model", "inputs", "parameters")} | added
+    spec["sampler"] = {"chains": 1, "draws": 20}
+    spec["settings"] |= {
+        "programmes": spec["settings"]["programmes"][-1:],
+        "end_year": 2030,
+    }  # ours are slow to compile
     spec["parameters"] |= {"transmission_rate": 0.07, "seed_prevalence": 0.002}
     spec["analyses"]["prep"] |= {"draws": 20, "discount_costs": 0}
     (folder / "study.toml").write_text(tomli_w.dumps(spec))
@@ -41,7 +46,7 @@ def test_the_programme_runs_through_to_a_psa(tmp_path):
     draws = run.draws("prep")
     assert np.all(draws["effect:prep"] > draws["effect:no-prep"])
     assert draws["param:prep_risk_ratio"].nunique() == 20
-    assert run.manifest["settings"]["programmes"] == ["viral-load", "self-testing", "Prep"]
+    assert run.manifest["settings"]["programmes"] == ["Prep"]
 
 
 def test_a_slip_in_it_is_shown_with_its_line(tmp_path):

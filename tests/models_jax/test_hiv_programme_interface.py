@@ -58,6 +58,8 @@ def test_a_programme_adds_to_the_declaration(south_africa):
         ([programme(lambda self: [self.cost("a", "1"), self.cost("a", "2")])], "the cost 'a' twice"),
         ([programme(lambda self: self.parameter("my rate", 1))], "letters, digits and _"),
         ([programme(lambda self: self.parameter("rate", 1, role="past"))], "no role 'past'"),
+        ([programme(lambda self: self.parameter("rate", 1, within=1))], "the least and the most"),
+        ([programme(lambda self: self.parameter("rate", 1, labels="sex"))], "a list of labels"),
         ([programme(lambda self: self.cost("fixed", 100))], "a formula in quotes"),
     ],
 )

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+import numpy as np
+
 from models_jax.declaration import REAL, ModelError, Parameter, Values
 from models_jax.hiv.programmes.effects import Effects
 from models_jax.hiv.programmes.state import State
@@ -64,7 +66,14 @@ class Programme:
 
     @property
     def groups(self) -> tuple[str, ...]:
-        """The names of the study's risk groups, in the order of every array's first axis."""
+        """The names of the study's risk groups, in the order of every array's first axis.
+
+        Example:
+            >>> from models_jax.hiv import Effects, Programme
+            >>> class Outreach(Programme):
+            ...     def act(self, state, values):
+            ...         return Effects(extra_tests=0.5 * state.select(group=self.groups[1:]))
+        """
         return self._declared.groups
 
     def declare(self) -> None:
@@ -156,6 +165,11 @@ class Programme:
         self._declared.claim(name)
         if role not in _ROLES:
             raise ModelError(f"There is no role {role!r}, as given for '{name}'.", f"Use one of: {', '.join(_ROLES)}.")
+        if np.shape(within) != (2,) or not within[0] < within[1]:
+            what = f"Expected the least and the most that '{name}' can be, found {within!r}."
+            raise ModelError(what, "Write, for example, within=(0, 1).")
+        if isinstance(labels, str):
+            raise ModelError(f"Expected a list of labels for '{name}', found {labels!r}.", "Put it in brackets.")
         meaning = meaning or name.replace("_", " ").capitalize()
         self._declared.parameters.append(Parameter(name, meaning, unit, within, default, source, role, tuple(labels)))
 

@@ -64,12 +64,24 @@ class State:
 
     @property
     def time(self) -> Array:
-        """The calendar year at the middle of the step, such as 2026.125."""
+        """The calendar year at the middle of the step, such as 2026.125.
+
+        Example:
+            >>> from models_jax.hiv import State
+            >>> float(State.example().time)
+            2027.5
+        """
         return self._time
 
     @property
     def years_since_start(self) -> Array:
-        """From the start of the analysis to the middle of the step."""
+        """From the start of the analysis to the middle of the step.
+
+        Example:
+            >>> from models_jax.hiv import State
+            >>> float(State.example().years_since_start)
+            1.5
+        """
         if self._start is None:
             what = "There is no years_since_start in act_in_history, which is the same for every analysis."
             raise ModelError(what, "Use state.time.")
@@ -77,7 +89,14 @@ class State:
 
     @property
     def suppressed(self) -> Array:
-        """The share of people on ART whose viral load is suppressed, were there no programme."""
+        """The share of people on ART whose viral load is suppressed, were there no programme.
+
+        Example:
+            >>> from models_jax.hiv import State
+            >>> state = State.example()
+            >>> round(float(((1 - state.suppressed) * state.people("on_art")).sum()))
+            448
+        """
         return self._suppressed.reshape(self._cells.shape)
 
     def people(self, *stages: str) -> Array:
