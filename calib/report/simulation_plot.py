@@ -3,13 +3,13 @@
 from collections.abc import Mapping, Sequence
 
 import pandas as pd
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from calib.errors import InputError, Problem
 from calib.report.figures.panel import new_panel, time_axis
 from calib.report.indicators import age_span, population
 from calib.report.plots import chosen
+from calib.report.timing import Timing
 from calib.style import on_one_figure, series_style
 
 _MOST_LINES = 6
@@ -38,7 +38,8 @@ def plot_simulation(
     if not (tables and all(isinstance(one, pd.DataFrame) and "value" in one for one in tables.values())):
         raise InputError(Problem("simulation", "Expected a table that calib.simulate gave.", "Give that."))
     rows = pd.concat([one.assign(name=str(name)) for name, one in tables.items()], ignore_index=True)
-    column, unit = str(rows.columns[1]), next(iter(tables.values())).attrs.get("time_unit", "")
+    column = str(rows.columns[1])
+    timing = Timing(next(iter(tables.values())).attrs.get("time_unit", column), column)
     rows["time"] = pd.to_datetime(rows["date"], format="ISO8601") if column == "date" else rows[column]
     # A legend names only what differs between a panel's lines.
     parts = ["name", "sex", "age", "group"]
@@ -46,7 +47,7 @@ def plot_simulation(
         for indicator in chosen(indicators, [*rows["indicator"].unique()], "indicator"):
             own = _few_lines(rows[rows["indicator"] == indicator])
             title = indicator + f", ages {own['age'].iloc[0]}" * bool(own["age"].nunique() == 1 and own["age"].iloc[0])
-            _, axes = new_panel(title, (unit if column == "time" and unit else column).capitalize(), "")
+            _, axes = new_panel(title, timing.title, "")
             for index, (_, line) in enumerate(own.groupby(parts, sort=False, dropna=False)):
                 name, *who = (line[part].iloc[0] if own[part].nunique() > 1 else "" for part in parts)
                 label = ", ".join(filter(None, (name, population(who[0] or "both", *who[1:])))) or "all"
@@ -56,11 +57,7 @@ def plot_simulation(
                 axes.legend(frameon=False, fontsize=7)
             if own["value"].min() >= 0:
                 axes.set_ylim(bottom=0)
-            if column == "date":
-                axes.xaxis.set_major_locator(ticks := AutoDateLocator(minticks=3, maxticks=6))
-                axes.xaxis.set_major_formatter(ConciseDateFormatter(ticks))
-            else:
-                time_axis(axes)
+            time_axis(axes, timing)
     return figure
 
 
