@@ -8,7 +8,6 @@ from contextvars import ContextVar
 from io import BytesIO
 from typing import Any
 
-import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -57,7 +56,8 @@ def on_one_figure(columns: int = 3) -> Iterator[Figure]:
         grid = figure.add_gridspec(len(heights), columns, height_ratios=heights)
         for index, axes in enumerate(figure.axes):
             axes.set_subplotspec(grid[index])
-        figure.set_size_inches(*np.multiply((sizes[0][0] * columns, sum(heights)), 1.4 if len(sizes) == 1 else 1))
+        scale = 1.4 if len(sizes) == 1 else 1
+        figure.set_size_inches(scale * sizes[0][0] * columns, scale * sum(heights) + 0.8)  # with room for a key
         figure.set_layout_engine("tight", pad=1)
 
 

@@ -41,7 +41,7 @@ class _Narrowed(Run):
 
 _KEYS: dict[Callable[[Run], list[Section]], str] = {
     fit.build: "Line and band: the model's mean and 95% interval. Pale: 95% predictive interval. Points: data, open if held out.",
-    estimates.build: "Means and 95% intervals. A dotted line marks the end of the data.",
+    estimates.build: "Means and 95% intervals. Any dotted line marks the end of the data.",
     parameters.build: "Grey: prior. Blue: posterior.",
 }
 

@@ -39,14 +39,16 @@ def plot_simulation(
         raise InputError(Problem("simulation", "Expected a table that calib.simulate gave.", "Give that."))
     rows = pd.concat([one.assign(name=str(name)) for name, one in tables.items()], ignore_index=True)
     column = str(rows.columns[1])
-    timing = Timing(next(iter(tables.values())).attrs.get("time_unit", column), column)
+    about = next(iter(tables.values())).attrs
+    timing = Timing(about.get("time_unit", column), column)
     rows["time"] = pd.to_datetime(rows["date"], format="ISO8601") if column == "date" else rows[column]
     # A legend names only what differs between a panel's lines.
     parts = ["name", "sex", "age", "group"]
     with on_one_figure() as figure:
         for indicator in chosen(indicators, [*rows["indicator"].unique()], "indicator"):
             own = _few_lines(rows[rows["indicator"] == indicator])
-            title = indicator + f", ages {own['age'].iloc[0]}" * bool(own["age"].nunique() == 1 and own["age"].iloc[0])
+            title = about.get("meanings", {}).get(indicator, indicator)
+            title += f", ages {own['age'].iloc[0]}" * bool(own["age"].nunique() == 1 and own["age"].iloc[0])
             _, axes = new_panel(title, timing.title, "")
             for index, (_, line) in enumerate(own.groupby(parts, sort=False, dropna=False)):
                 name, *who = (line[part].iloc[0] if own[part].nunique() > 1 else "" for part in parts)

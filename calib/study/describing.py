@@ -6,13 +6,19 @@ from collections import Counter
 from html import escape
 
 from calib.study.loading import Study
+from calib.study.sources import IN_MEMORY
 from models_jax.declaration import Model
+
+_QUANTITIES = "Quantities that a formula may name, beside the parameters, with their units"
 
 
 def as_html(study: Study) -> str:
     parts = [f"<h2>{escape(study.name)}</h2><p>{escape(study.spec.description)}</p>"]
     for heading, details in (contents(study) | ({"Notes": list(study.notes)} if study.notes else {})).items():
-        parts.append(f"<b>{escape(heading)}</b><ul>{''.join(f'<li>{escape(line)}</li>' for line in details)}</ul>")
+        if heading == _QUANTITIES:
+            parts.append(f"<details><summary>{heading}</summary><pre>{escape(chr(10).join(details))}</pre></details>")
+        else:
+            parts.append(f"<b>{escape(heading)}</b><ul>{''.join(f'<li>{escape(line)}</li>' for line in details)}</ul>")
     return "\n".join(parts)
 
 
@@ -21,7 +27,7 @@ def contents(study: Study) -> dict[str, list[str]]:
     fitted = sum(one.centre.size for one in study.parameters.values() if one.prior and one.declared.role == "history")
     fitted += sum(bool(group.extra_sd and group.extra_sd.prior) for group in study.likelihood.groups)
     return {
-        f"Model: {study.spec.model}, with {fitted} parameters to fit": [
+        f"Model: {study.spec.model.removeprefix(f'{IN_MEMORY}:')}, with {fitted} parameters to fit": [
             f"{name}: {', '.join(value) or 'none' if isinstance(value, tuple) else value}"
             for name, value in study.model.settings.items()
         ],
@@ -44,7 +50,7 @@ def _for_formulas(model: Model) -> dict[str, list[str]]:
     units = {name: model.units.get(name) or "-" for name in meanings}
     names, widest = max(map(len, meanings), default=0), max(map(len, units.values()), default=0)
     lines = [f"{name:<{names}}  {units[name]:<{widest}}  {meaning}" for name, meaning in meanings.items()]
-    return {"Quantities that a formula may name, beside the parameters, with their units": lines} if lines else {}
+    return {_QUANTITIES: lines} if lines else {}
 
 
 def parameters_as_csv(study: Study) -> str:

@@ -208,7 +208,8 @@ def _build_model(
 ) -> Model:
     fitted = sorted((row for row in observations if row.use == "fit"), key=lambda row: row.end)
     fitted_until = {row.indicator: row.end for row in fitted}
-    latest = {row.indicator: (query_of(row), row.value) for row in fitted if row.value}
+    wholes_last = sorted(fitted, key=lambda row: not row.group)
+    latest = {row.indicator: (query_of(row), row.value) for row in wholes_last if row.value}
     fitted_from = {row.indicator: row.start for row in reversed(fitted) if row.value}
     horizon = last_year(spec.analyses.values())
     with explaining(spec, where):

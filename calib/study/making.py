@@ -36,7 +36,9 @@ def study_of(document: Mapping[str, Any]) -> Study:
         except InputError as error:
             problems = (Problem(*writer.in_python(one.where, one.what, one.advice)) for one in error.problems)
             raise InputError(*problems) from error.__cause__
-    return replace(study, folder=None, notes=tuple(writer.in_python(note)[0] for note in study.notes))
+    rows = [replace(row, where=writer.in_python(row.where)[0]) for row in study.likelihood.observations]
+    notes = tuple(writer.in_python(note)[0] for note in study.notes)
+    return replace(study, folder=None, notes=notes, likelihood=replace(study.likelihood, observations=rows))
 
 
 class _Writer:
@@ -92,7 +94,8 @@ class _Writer:
             return given
         if not (callable(given) or isinstance(given, Builder)):
             what = f"Expected one of our names, or an object of your own, found {given!r}."
-            raise InputError(Problem(self.where(*key), what, "Import it, and give the object itself."))
+            advice = "Import it, and give the builder, function or class itself: a class with no () after it."
+            raise InputError(Problem(self.where(*key), what, advice))
         name = f"{IN_MEMORY}:{getattr(given, '__name__', type(given).__name__)}"
         while self.objects.setdefault(name, given) is not given:
             name += "_"

@@ -15,6 +15,7 @@ from calib.runs.writing import new_run
 from calib.workflow.scratch import Scratch
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.figure import Figure
 
     from calib.study.loading import Study
@@ -47,6 +48,26 @@ class Run(stored.Run):
         from calib.report.page import first_screen
 
         return first_screen(self)
+
+    @property
+    def parameters(self) -> "pd.DataFrame":
+        """Each fitted parameter's posterior, in its own unit.
+
+        Returns:
+            The columns `mean, median, lower, upper`, by name. The interval is 95%.
+
+        Example:
+            >>> bool(run.parameters.loc["worsening", "lower"] < 0.105 < run.parameters.loc["worsening", "upper"])
+            True
+        """
+        import pandas as pd
+
+        rows = {}
+        for name, draws in self.posterior["posterior"].data_vars.items():
+            names = [f"{name}[{label}]" for label in draws[draws.dims[2]].to_numpy()] if draws.ndim > 2 else [name]
+            table = pd.DataFrame(draws.to_numpy().reshape(-1, len(names)), columns=names)
+            rows |= {one: [own.mean(), *own.quantile([0.5, 0.025, 0.975])] for one, own in table.items()}
+        return pd.DataFrame.from_dict(rows, "index", columns=["mean", "median", "lower", "upper"])
 
     def save(self, folder: str | PathLike[str], *, force: bool = False) -> "Run":
         """Keep a copy of the run as it is now, with its study, PSA and report.

@@ -50,7 +50,10 @@ def simulate(study: Study | str | PathLike[str], parameters: Mapping[str, Any] |
         answers = evaluated(model.predictor(queries), values)
     rows = [(one.indicator, model.clock.label(one.start), one.sex, age_label(one), one.group) for one in queries]
     table = pd.DataFrame(rows, columns=["indicator", model.clock.column, "sex", "age", "group"]).assign(value=answers)
-    table.attrs["time_unit"] = model.clock.unit
+    table.attrs = {
+        "time_unit": model.clock.unit,
+        "meanings": {name: one.meaning for name, one in model.indicators.items()},
+    }
     return table
 
 
