@@ -21,11 +21,12 @@ def budget_impact(
     comparator: str | None = None,
     weights: ArrayLike | None = None,
 ) -> list[dict[str, Any]]:
-    """Means and 95% intervals of spending, and of spending over the comparator's. Nothing is discounted.
+    """Budget impact: means and 95% intervals of spending, and of spending over the comparator's. Nothing is discounted.
 
     Args:
-        costs: For each category, undiscounted costs of shape (draws, strategies, years).
-        strategies, years: The labels of those axes.
+        costs: For each category, undiscounted costs of shape (draws, strategies, years), in any one currency.
+        strategies: A name for each.
+        years: A label for each, such as 2025.
         comparator: By default the first strategy.
         weights: Optional, for each draw.
 
@@ -33,6 +34,12 @@ def budget_impact(
         Rows of `strategy`, `year`, `category`, `cost`, `cost_lower`, `cost_upper`, `increment`, `increment_lower`,
         `increment_upper` and `comparator`. Sums have "total" as their year, their category or both. They are taken
         within each draw, so their intervals are not sums of intervals.
+
+    Example:
+        >>> from calib.economics import budget_impact
+        >>> rows = budget_impact({"tests": [[[10, 10], [30, 20]]]}, ["usual", "new"], [2025, 2026])
+        >>> [rows[-1][key] for key in ("strategy", "year", "cost", "increment")]
+        ['new', 'total', 50.0, 30.0]
     """
     names = _checks.strategy_names(strategies)
     baseline = _checks.comparator_index(names, comparator)

@@ -18,12 +18,27 @@ def convert_cost(
 ) -> Floats:
     """Change a cost into local currency, inflate it there, and change it into the currency wanted.
 
+    A year that is missing from a table is an error, and is never interpolated.
+
     Args:
         amount: One cost or an array, in the prices of `from_year`.
+        from_year: The price year that it is in.
+        to_year: The price year wanted.
         deflators: A price index of the place where the cost arises, by year, on any base.
         from_rate: Local currency for one unit of the amount's currency in `from_year`: a number, or a table by year.
             Leave it at 1 if the amount is in local currency.
         to_rate: The same for the currency wanted, in `to_year`.
+
+    Returns:
+        The cost in the currency wanted, in the prices of `to_year`, with the shape of `amount`.
+
+    Example:
+        Local prices double, while a dollar goes from 50 to 80 in local currency:
+
+        >>> from calib.economics import convert_cost
+        >>> prices = {2010: 100, 2020: 200}
+        >>> float(convert_cost(10, from_year=2010, to_year=2020, deflators=prices, from_rate=50, to_rate=80))
+        12.5
     """
     local = finite(amount, "amount") * _in_year(from_rate, from_year, "from_rate")
     inflation = _in_year(deflators, to_year, "deflators") / _in_year(deflators, from_year, "deflators")

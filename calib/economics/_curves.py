@@ -14,15 +14,23 @@ from calib.economics._statistics import ROUNDING
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class DecisionCurves:
-    """Results by threshold. Tables have shape (thresholds, strategies); the rest have one entry for each threshold.
+    """What `decision_curves` gives. Tables have shape (thresholds, strategies); the rest have an entry for each threshold.
 
     Attributes:
         wtp: The thresholds, in the order given.
         optimal: The strategy with the highest mean net benefit; the cheaper one at a switch point.
-        probability_best: The share of draws in which a strategy has the highest net benefit. Ties share equally.
+        probability_best: The share of draws in which a strategy has the highest net benefit: the cost-effectiveness
+            acceptability curves (CEAC). Ties share equally. That of `optimal` is their frontier (CEAF).
+        probability_best_mc_error: Its Monte Carlo standard error; NaN for a single draw.
         expected_loss: The mean net monetary benefit forgone by choosing a strategy over each draw's best.
-        evpi: The expected value of perfect information, for whoever one row's cost is for.
-        probability_best_mc_error, evpi_mc_error: Monte Carlo standard errors; NaN for a single draw.
+        evpi: The expected value of perfect information, in units of cost, for whoever one row's cost is for.
+        evpi_mc_error: Its Monte Carlo standard error; NaN for a single draw.
+
+    Example:
+        >>> from calib.economics import Draws, decision_curves
+        >>> draws = Draws(cost=[[0, 100], [0, 100]], effect=[[0, 3], [0, 0.5]], strategies=["usual", "new"])
+        >>> decision_curves(draws, [20, 100]).optimal
+        ('usual', 'new')
     """
 
     wtp: Floats
@@ -35,7 +43,27 @@ class DecisionCurves:
 
 
 def decision_curves(draws: Draws, thresholds: ArrayLike) -> DecisionCurves:
-    """Acceptability, expected loss and EVPI at each willingness to pay. Memory does not grow with thresholds."""
+    """Acceptability (CEAC and CEAF), expected loss and the expected value of perfect information (EVPI), by threshold.
+
+    It skips the intervals of `summarise`, so it suits a long list of thresholds. The frontier is that of Fenwick, Claxton
+    and Sculpher, "Representing uncertainty: the role of cost-effectiveness acceptability curves".
+
+    Args:
+        draws: The sample.
+        thresholds: Willingness to pay, in units of cost for one unit of effect.
+
+    Returns:
+        The curves, as arrays.
+
+    Example:
+        At 100, the new strategy gains 200 in one draw and loses 50 in the other:
+
+        >>> from calib.economics import Draws, decision_curves
+        >>> draws = Draws(cost=[[0, 100], [0, 100]], effect=[[0, 3], [0, 0.5]], strategies=["usual", "new"])
+        >>> curves = decision_curves(draws, [100])
+        >>> curves.probability_best.tolist(), curves.evpi.tolist()
+        ([[0.5, 0.5]], [25.0])
+    """
     wtps = threshold_values(thresholds)
     estimator = Estimator(draws)
     frontier = Frontier(draws, estimator)

@@ -11,7 +11,19 @@ from calib.errors import suggest
 
 @dataclass(frozen=True)
 class BinomialSurvey:
-    """A survey of a proportion. It is worth a simple random sample of its size over `design_effect`."""
+    """A proposed survey of a proportion, as a design for `evsi`.
+
+    Args:
+        parameter: The proportion that it measures, from 0 to 1.
+        design_effect: It is worth a simple random sample of its size over this, rounded.
+
+    Example:
+        >>> from calib.economics import BinomialSurvey, evsi, read_draws
+        >>> survey = BinomialSurvey("worsening", design_effect=2)
+        >>> (row,) = evsi(read_draws(run), [80_000], survey, [500])
+        >>> 0 <= row["value"] <= row["limit"]
+        True
+    """
 
     parameter: str
     design_effect: float = 1.0
@@ -25,7 +37,19 @@ class BinomialSurvey:
 
 @dataclass(frozen=True)
 class NormalMeasurement:
-    """The mean of measurements of a parameter, where one measurement has the standard deviation `sd`."""
+    """A proposed study that reports the mean of its measurements of a parameter, as a design for `evsi`.
+
+    Args:
+        parameter: What it measures.
+        sd: The standard deviation of one measurement, in that parameter's unit.
+
+    Example:
+        >>> from calib.economics import NormalMeasurement, evsi, read_draws
+        >>> costing = NormalMeasurement("cost_of_b", sd=5000)
+        >>> small, large = evsi(read_draws(run), [80_000], costing, [5, 500])
+        >>> small["value"] < large["value"]
+        True
+    """
 
     parameter: str
     sd: float
@@ -39,9 +63,19 @@ class NormalMeasurement:
 
 @dataclass(frozen=True)
 class TwoArmTrial:
-    """A trial whose sample size is that of each arm.
+    """A proposed trial, as a design for `evsi`. Its sample size is that of each arm.
 
-    The two parameters are the arms' probabilities of an event or, given `sd`, their means of a normal outcome.
+    Args:
+        control: The parameter that is the control arm's probability of an event or, given `sd`, its mean.
+        treated: The same for the other arm.
+        sd: The standard deviation of one person's outcome, if that is normal, in the parameters' unit.
+
+    Example:
+        >>> from calib.economics import TwoArmTrial, evsi, read_draws
+        >>> trial = TwoArmTrial("sick_utility", "utility_on_a", sd=0.2)
+        >>> (row,) = evsi(read_draws(run), [120_000], trial, [200])
+        >>> 0 < row["value"] <= row["limit"]
+        True
     """
 
     control: str

@@ -13,18 +13,23 @@ if TYPE_CHECKING:
 
 
 class Draws:
-    """Paired draws of cost and effect: each row is one state of the world, run under every strategy.
+    """A PSA sample: paired draws of cost and effect. Each row is one state of the world, run under every strategy.
+
+    The arguments are copied, and kept as read-only attributes of the same names. Bad input raises `calib.InputError`.
 
     Args:
-        cost: Shape (draws, strategies).
-        effect: The same shape. Higher is better, so give DALYs with a minus sign.
+        cost: Shape (draws, strategies), in any one currency, per person or in total.
+        effect: The same shape, in any one unit, such as QALYs. Higher is better, so give DALYs with a minus sign.
         strategies: One distinct name for each column.
         parameters: The inputs behind each draw, by name, each of shape (draws,).
         weights: A weight of zero or more for each draw, on any scale.
         chains: A chain label for each draw, with each chain's rows in sampling order. Without labels the rows are
             one sequence. Only Monte Carlo errors depend on this.
 
-    The arguments are copied, and kept as read-only attributes of the same names. Bad input raises `InputError`.
+    Example:
+        >>> from calib.economics import Draws
+        >>> Draws(cost=[[0, 100], [0, 120]], effect=[[0, 3], [0, 0.5]], strategies=["usual", "new"])
+        <Draws: 2 of ['usual', 'new'], with 0 parameters>
     """
 
     def __init__(
@@ -56,7 +61,20 @@ class Draws:
 
     @classmethod
     def from_frame(cls, frame: "pd.DataFrame") -> Self:
-        """Read the columns `cost:NAME` and `effect:NAME`, and any of `draw`, `param:NAME`, `weight` and `chain`."""
+        """Read a DataFrame with a row for each draw.
+
+        Args:
+            frame: The columns `cost:NAME` and `effect:NAME` for each strategy, and any of `draw`, `param:NAME`, `weight`
+                and `chain`. Any other is an error.
+
+        Returns:
+            The sample.
+
+        Example:
+            >>> from calib.economics import Draws
+            >>> Draws.from_frame(run.draws("treatment")).strategies
+            ('standard', 'A', 'B', 'AB')
+        """
         return cls(**read_wide(frame))
 
     def __len__(self) -> int:

@@ -15,17 +15,29 @@ Groups = Iterable[str | Iterable[str]]
 
 
 def evppi(draws: Draws, thresholds: ArrayLike, groups: Groups | None = None) -> list[dict[str, Any]]:
-    """EVPPI by regression, in the units of cost: one row for each group and threshold, in the order given.
+    """The expected value of partial perfect information (EVPPI): of learning some parameters exactly, before choosing.
+
+    It regresses net benefit on them, as in Strong, Oakley and Brennan, "Estimating multiparameter partial expected value of
+    perfect information from a probabilistic sensitivity analysis sample: a nonparametric regression approach".
 
     Args:
         draws: A sample with parameters.
-        thresholds: Willingness to pay for one unit of effect.
+        thresholds: Willingness to pay, in units of cost for one unit of effect.
         groups: Each is a parameter's name, or several names to be learnt together. `curve` stands for every
             `curve[...]`. By default each parameter that varies, alone.
 
     Returns:
-        Rows of `parameters` (as given), `wtp`, `value`, `se`, `evpi` and `note`. With too few draws, `value` and `se`
-        are None and `note` says so.
+        A row for each group and threshold, in the order given: `parameters` (as given), `wtp`, `value`, `se`, `evpi` and
+        `note`. Values are in units of cost. With too few draws, `value` and `se` are None and `note` says so.
+
+    Example:
+        A standard normal gain is worth 1 / sqrt(2 pi) to know:
+
+        >>> from calib.economics import Draws, evppi
+        >>> gain = np.random.default_rng(1).normal(size=4000)
+        >>> draws = Draws(np.zeros((4000, 2)), np.outer(gain, [0, 1]), ["usual", "new"], parameters={"gain": gain})
+        >>> round(evppi(draws, [1], ["gain"])[0]["value"], 1)
+        0.4
     """
     wtps = threshold_values(thresholds)
     if groups is None:

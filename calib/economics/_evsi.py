@@ -21,19 +21,33 @@ _LARGEST_SIZE = 1e12
 def evsi(
     draws: Draws, thresholds: ArrayLike, design: Design, sample_sizes: ArrayLike, *, seed: int = 0
 ) -> list[dict[str, Any]]:
-    """EVSI by regression on simulated data, in the units of cost: one row for each sample size and threshold.
+    """The expected value of sample information (EVSI): of a proposed survey or trial, before its own cost.
+
+    It regresses net benefit on simulated results, as in Strong, Oakley, Brennan and Breeze, "Estimating the expected value
+    of sample information using the probabilistic sensitivity analysis sample: a fast, nonparametric regression-based method".
 
     Args:
         draws: A sample with parameters.
-        thresholds: Willingness to pay for one unit of effect.
+        thresholds: Willingness to pay, in units of cost for one unit of effect.
         design: A `BinomialSurvey`, `NormalMeasurement` or `TwoArmTrial`; or a function of the parameters by name, a
             sample size and a NumPy generator, that returns summary statistics of shape (draws,) or (draws, any).
         sample_sizes: Whole numbers of 1 or more.
         seed: For the simulated data.
 
     Returns:
-        Rows of `sample_size`, `wtp`, `value`, `se`, `limit` and `note`. `limit` is what no sample can exceed: the EVPPI
-        of the measured parameters, or EVPI for your own design. With too few draws, `value` and `se` are None.
+        A row for each sample size and threshold: `sample_size`, `wtp`, `value`, `se`, `limit` and `note`. Values are in
+        units of cost. `limit` is what no sample can exceed: the EVPPI of the measured parameters, or EVPI for your own
+        design. With too few draws, `value` and `se` are None.
+
+    Example:
+        Three measurements with a variance of 9 resolve a quarter of this variance, which is worth half of the EVPI:
+
+        >>> from calib.economics import Draws, NormalMeasurement, evsi
+        >>> gain = np.random.default_rng(1).normal(size=4000)
+        >>> draws = Draws(np.zeros((4000, 2)), np.outer(gain, [0, 1]), ["usual", "new"], parameters={"gain": gain})
+        >>> (row,) = evsi(draws, [1], NormalMeasurement("gain", sd=3), [3])
+        >>> round(row["value"], 1), round(row["limit"], 1)
+        (0.2, 0.4)
     """
     wtps, sizes = threshold_values(thresholds), _sample_sizes(sample_sizes)
     if seed < 0:

@@ -11,13 +11,21 @@ _MOST_YEARS = 10_000
 
 
 def population_evpi(evpi: ArrayLike, *, people: ArrayLike, years: float, discount_rate: float) -> Floats:
-    """A value per person, times the discounted number of people. It serves EVPPI, EVSI and their errors as well.
+    """Population EVPI: a value per person, times the discounted number of people. It serves EVPPI and EVSI as well.
 
     Args:
         evpi: One value or an array, per person. Results that are already totals for a population need no scaling.
         people: How many face the decision each year: one number, or one for each year.
         years: How long the information stays useful. A last part of a year counts in proportion.
         discount_rate: A year, as a proportion. The first year is not discounted.
+
+    Returns:
+        The value for them all, in the unit and shape of `evpi`.
+
+    Example:
+        >>> from calib.economics import population_evpi
+        >>> float(population_evpi(10, people=1000, years=2, discount_rate=0.25))
+        18000.0
     """
     values, counts = finite(evpi, "evpi"), finite(people, "people")
     years, rate = number(years, "years", positive=True), number(discount_rate, "discount rate")

@@ -33,17 +33,27 @@ def read_draws(
     options: TableOptions | None = None,
     on_note: Callable[[str], object] = warnings.warn,
 ) -> Draws:
-    """Read a PSA from CSV, TSV or Excel files, as `calib cea` does.
+    """Read a PSA from a run, or from CSV, TSV or Excel files, as `calib cea` does.
+
+    Tables are matched on their `draw` columns where both have one, and otherwise row by row.
 
     Args:
-        table: A table in the wide or the long layout, or a run's folder.
+        table: A run or its folder; or a table in the wide or the long layout.
         analysis: Which of a run's analyses, if it has several.
-        costs, effects: In place of `table`: two tables with a column for each strategy.
-        parameters, weights: Further tables, with a row for each draw.
+        costs: In place of `table`: a table with a column for each strategy.
+        effects: The same for effects. Higher is better.
+        parameters: A further table, with a column for each parameter and a row for each draw.
+        weights: A further table, with one column of weights.
         options: The decimal mark, delimiter, encoding or sheet, where the files cannot show it.
         on_note: Is told of a run's warnings, and of anything that reading skipped or assumed.
 
-    Tables are matched on their `draw` columns where both have one, and otherwise row by row.
+    Returns:
+        The sample.
+
+    Example:
+        >>> from calib.economics import read_draws
+        >>> read_draws(run).cost.shape
+        (1000, 4)
     """
     if table is not None and (costs is not None or effects is not None):
         refuse("tables", "Found both a whole table and a table of costs or effects.", "Give one or the other.")

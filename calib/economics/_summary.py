@@ -26,15 +26,27 @@ _FEW_EFFECTIVE_DRAWS = 100
 def summarise(
     draws: Draws, thresholds: ArrayLike, *, comparator: str | None = None, evppi: _evppi.Groups = ()
 ) -> dict[str, Any]:
-    """The whole analysis as plain lists and dictionaries, fit for strict JSON: what is undefined or endless is None.
+    """The whole cost-effectiveness analysis: ICERs, dominance, net benefit, acceptability (CEAC and CEAF), EVPI and EVPPI.
+
+    An ICER is a ratio of means. Its interval is that of Fieller, "Some problems in interval estimation". Monte Carlo
+    errors use the initial monotone sequence of Geyer, "Practical Markov chain Monte Carlo".
 
     Args:
         draws: The sample.
-        thresholds: Willingness to pay for one unit of effect: zero or more values, none negative.
+        thresholds: Willingness to pay, in units of cost for one unit of effect. There may be none.
         comparator: The strategy that increments are measured from; by default the first.
         evppi: Parameters, or groups of them, whose EVPPI is wanted at each threshold.
 
-    Strategies and thresholds keep the order given. docs/economics.md describes every key.
+    Returns:
+        The content of `cea.json`, as plain lists and dictionaries: docs/economics.md describes every key. Strategies and
+        thresholds keep the order given. What is undefined or endless is None, so it is fit for strict JSON.
+
+    Example:
+        >>> from calib.economics import Draws, summarise
+        >>> draws = Draws(cost=[[0, 90], [0, 110]], effect=[[0, 3], [0, 1]], strategies=["usual", "new"])
+        >>> result = summarise(draws, [100])
+        >>> result["strategies"][1]["icer"], result["thresholds"][0]["optimal"]
+        (50.0, 'new')
     """
     wtps = threshold_values(thresholds)
     baseline = comparator_index(draws.strategies, comparator)

@@ -24,7 +24,21 @@ LONGEST_NAME, LONGEST_SHEET_NAME = 90, 31
 
 
 def export(run: Run | str | PathLike[str], out: str | PathLike[str]) -> Path:
-    """Write a run's tables and figures into a new or empty folder, and return it. It runs no code from the study."""
+    """Write a run's tables and figures for a manuscript. It runs no code from the study.
+
+    Tables are CSV, Excel, LaTeX and Markdown, and figures are SVG and PNG. `contents.csv` lists them with their captions.
+
+    Args:
+        run: A run, or its folder.
+        out: A new or empty folder.
+
+    Returns:
+        That folder.
+
+    Example:
+        >>> sorted(path.name for path in calib.export(run, "paper").iterdir())
+        ['contents.csv', 'data', 'figures', 'methods.md', 'summary.txt', 'tables', 'tables.xlsx']
+    """
     run, folder = load_run(run), Path(out)
     if folder.exists() and (not folder.is_dir() or entries(folder)):
         raise InputError(Problem(str(folder), "Expected a new or empty folder.", "Choose another, or remove it."))

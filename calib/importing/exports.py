@@ -28,13 +28,24 @@ def import_tables(
     age: str | None = None,
     options: TableOptions | None = None,
 ) -> str:
-    """One place's rows of AtlasPlus, AIDSinfo or UN population files, as CSV. Notes go to standard error.
+    """Turn one place's rows of AtlasPlus, AIDSinfo or UN population files into a study's table.
 
     Args:
         files: Those of one kind of table: observations, or population.
         place: Needed if a file holds several.
-        indicator, sex, age: For a file whose name does not say them.
+        indicator: For an AIDSinfo file whose name does not say it.
+        sex: Likewise, and for a UN file of one sex.
+        age: Likewise, such as `15+`.
         options: The decimal mark, delimiter, encoding or sheet, where the files cannot show it.
+
+    Returns:
+        The table, as CSV. The UN's thousands become people. Notes go to standard error.
+
+    Example:
+        >>> pd.DataFrame({"name": ["Utopia"], "age": ["15-19"], "2020": [12.5]}).to_csv("popF.csv", index=False)
+        >>> print(calib.import_tables(["popF.csv"], place="Utopia"))
+        year,sex,age,population,source
+        2020,female,15-19,12500,"Read: UN World Population Prospects, Utopia"
     """
     request, progress = Request(place, indicator, sex, age), Progress()
     rows: dict[tuple[object, ...], tuple[Row, str]] = {}

@@ -14,7 +14,22 @@ from calib.style import add_legend, new_figure
 
 
 def acceptability(draws: Draws, thresholds: ArrayLike, *, wtp_label: str = _common.WTP_LABEL) -> Figure:
-    """Each strategy's probability of being best, with the acceptability frontier and its switch points marked."""
+    """Cost-effectiveness acceptability curves (CEAC): each strategy's probability of being best.
+
+    The frontier (CEAF), which follows the highest mean net benefit, and its switch points are marked.
+
+    Args:
+        draws: The sample.
+        thresholds: Willingness to pay, in units of cost for one of effect. Curves run from the lowest to the highest.
+        wtp_label: The horizontal axis's label.
+
+    Returns:
+        A Matplotlib figure.
+
+    Example:
+        >>> from calib.economics import plots, read_draws
+        >>> plots.acceptability(read_draws(run), [0, 200_000], wtp_label="USD per QALY").savefig("ceac.png")
+    """
     wtps, ranges = _common.threshold_grid(draws, thresholds)
     probability = decision_curves(draws, wtps).probability_best
     figure, axes = new_figure(wtp_label, "Probability of being best")
@@ -29,7 +44,21 @@ def acceptability(draws: Draws, thresholds: ArrayLike, *, wtp_label: str = _comm
 def pairwise_acceptability(
     draws: Draws, thresholds: ArrayLike, *, comparator: str | None = None, wtp_label: str = _common.WTP_LABEL
 ) -> Figure:
-    """Each strategy's probability of a higher net benefit than the comparator (by default the first strategy)."""
+    """Pairwise acceptability curves (CEAC): each strategy's probability of a higher net benefit than the comparator.
+
+    Args:
+        draws: The sample.
+        thresholds: Willingness to pay, in units of cost for one of effect. Curves run from the lowest to the highest.
+        comparator: By default the first strategy.
+        wtp_label: The horizontal axis's label.
+
+    Returns:
+        A Matplotlib figure.
+
+    Example:
+        >>> from calib.economics import plots, read_draws
+        >>> plots.pairwise_acceptability(read_draws(run), [0, 200_000], comparator="B").savefig("pairwise.png")
+    """
     wtps, _ = _common.threshold_grid(draws, thresholds)
     baseline = comparator_index(draws.strategies, comparator)
     estimator = Estimator(draws)

@@ -22,9 +22,20 @@ def budget_impact(
     incremental: bool = True,
     cost_label: str | None = None,
 ) -> Figure:
-    """One strategy's rows from `economics.budget_impact`: categories stacked, savings below zero, and their total.
+    """One strategy's budget impact by year: categories stacked, savings below zero, and their total with its interval.
 
-    The default is the first strategy that is not the comparator. Without `incremental`, it shows all spending.
+    Args:
+        rows: Those of `economics.budget_impact`, or of a run's `budget`.
+        strategy: By default the first that is not the comparator.
+        incremental: Show spending over the comparator's. Otherwise, all spending.
+        cost_label: The vertical axis's label.
+
+    Returns:
+        A Matplotlib figure.
+
+    Example:
+        >>> from calib.economics import plots
+        >>> plots.budget_impact(run.budget("treatment").to_dict("records"), strategy="B").savefig("budget.png")
     """
     yearly = [row for row in rows if row["year"] != TOTAL]
     if not yearly:

@@ -21,7 +21,21 @@ def efficiency_frontier(
     cost_label: str = "Incremental cost",
     effect_label: str = "Incremental effect",
 ) -> Figure:
-    """Mean cost and effect over the comparator, joined along the frontier. The legend gives each ICER or status."""
+    """The efficiency frontier: mean cost and effect over the comparator. The legend gives each ICER, or dominance.
+
+    Args:
+        draws: The sample.
+        comparator: By default the first strategy.
+        cost_label: The vertical axis's label.
+        effect_label: The horizontal axis's label.
+
+    Returns:
+        A Matplotlib figure.
+
+    Example:
+        >>> from calib.economics import plots, read_draws
+        >>> plots.efficiency_frontier(read_draws(run), effect_label="QALYs gained").savefig("frontier.png")
+    """
     baseline = comparator_index(draws.strategies, comparator)
     estimator = Estimator(draws)
     frontier = Frontier(draws, estimator)

@@ -21,7 +21,21 @@ _LOG_SPAN = 30  # sample sizes that span more than this factor get a logarithmic
 
 
 def evppi(rows: Rows, *, wtp: float | None = None, most: int = 15, value_label: str = "EVPPI") -> Figure:
-    """The `most` valuable groups among the rows of `economics.evppi`, at `wtp` (by default the rows' first)."""
+    """The expected value of partial perfect information (EVPPI) of each group of parameters, beside EVPI.
+
+    Args:
+        rows: Those of `economics.evppi`.
+        wtp: Which of their thresholds. By default the first.
+        most: How many groups to show, from the most valuable.
+        value_label: The horizontal axis's label.
+
+    Returns:
+        A Matplotlib figure.
+
+    Example:
+        >>> from calib.economics import evppi, plots, read_draws
+        >>> plots.evppi(evppi(read_draws(run), [80_000]), most=5).savefig("evppi.png")
+    """
     estimated = _estimated(rows)
     wtp = estimated[0]["wtp"] if wtp is None else wtp
     ranked = sorted((row for row in estimated if row["wtp"] == wtp), key=lambda row: -row["value"])
@@ -42,7 +56,21 @@ def evppi(rows: Rows, *, wtp: float | None = None, most: int = 15, value_label: 
 
 
 def evsi(rows: Rows, *, size_label: str = "Sample size", value_label: str = "EVSI") -> Figure:
-    """The rows of `economics.evsi`: a curve for each threshold, under the limit that no sample can exceed."""
+    """The expected value of sample information (EVSI) by sample size: a curve for each threshold, under its limit.
+
+    Args:
+        rows: Those of `economics.evsi`.
+        size_label: The horizontal axis's label.
+        value_label: The vertical axis's label.
+
+    Returns:
+        A Matplotlib figure.
+
+    Example:
+        >>> from calib.economics import NormalMeasurement, evsi, plots, read_draws
+        >>> rows = evsi(read_draws(run), [80_000], NormalMeasurement("cost_of_b", sd=5000), [10, 100, 1000])
+        >>> plots.evsi(rows).savefig("evsi.png")
+    """
     estimated = sorted(_estimated(rows), key=lambda row: row["sample_size"])
     figure, axes = new_figure(size_label, value_label)
     entries: list[_common.Entry] = []
@@ -74,7 +102,24 @@ def population_evpi(
     wtp_label: str = _common.WTP_LABEL,
     evpi_label: str = "Population EVPI",
 ) -> Figure:
-    """EVPI for all who face the decision, from draws that are per person. See `economics.population_evpi`."""
+    """The expected value of perfect information (EVPI) for all who face the decision.
+
+    Args:
+        draws: A sample whose costs and effects are per person.
+        thresholds: Willingness to pay, in units of cost for one of effect. Curves run from the lowest to the highest.
+        people: How many face the decision each year: one number, or one for each year.
+        years: How long the information stays useful.
+        discount_rate: A year, as a proportion. The first year is not discounted.
+        wtp_label: The horizontal axis's label.
+        evpi_label: The vertical axis's label.
+
+    Returns:
+        A Matplotlib figure.
+
+    Example:
+        >>> from calib.economics import plots, read_draws
+        >>> figure = plots.population_evpi(read_draws(run), [0, 200_000], people=5000, years=10, discount_rate=0.03)
+    """
     scale = float(_population.population_evpi(1, people=people, years=years, discount_rate=discount_rate))
     figure = evpi_curve(draws, thresholds, scale, wtp_label, evpi_label)
     span = f"{years:g} year{'s' * (years != 1)}"

@@ -13,7 +13,21 @@ from calib.style import INK, add_legend, new_figure
 def expected_loss(
     draws: Draws, thresholds: ArrayLike, *, wtp_label: str = _common.WTP_LABEL, loss_label: str = "Expected loss"
 ) -> Figure:
-    """The net monetary benefit that each strategy forgoes, on average, against the best of each draw."""
+    """Expected loss curves: the net monetary benefit that each strategy forgoes, on average, against each draw's best.
+
+    Args:
+        draws: The sample.
+        thresholds: Willingness to pay, in units of cost for one of effect. Curves run from the lowest to the highest.
+        wtp_label: The horizontal axis's label.
+        loss_label: The vertical axis's label.
+
+    Returns:
+        A Matplotlib figure.
+
+    Example:
+        >>> from calib.economics import plots, read_draws
+        >>> plots.expected_loss(read_draws(run), [0, 200_000]).savefig("loss.png")
+    """
     wtps, ranges = _common.threshold_grid(draws, thresholds)
     loss = decision_curves(draws, wtps).expected_loss
     figure, axes = new_figure(wtp_label, loss_label)
@@ -32,7 +46,21 @@ def evpi(
     wtp_label: str = _common.WTP_LABEL,
     evpi_label: str = "Expected value of perfect information",
 ) -> Figure:
-    """EVPI with its Monte Carlo error. Its peaks lie at the switch points."""
+    """The expected value of perfect information (EVPI), with its Monte Carlo error. It peaks at the switch points.
+
+    Args:
+        draws: The sample.
+        thresholds: Willingness to pay, in units of cost for one of effect. Curves run from the lowest to the highest.
+        wtp_label: The horizontal axis's label.
+        evpi_label: The vertical axis's label.
+
+    Returns:
+        A Matplotlib figure.
+
+    Example:
+        >>> from calib.economics import plots, read_draws
+        >>> plots.evpi(read_draws(run), [0, 200_000], evpi_label="USD a person").savefig("evpi.png")
+    """
     return evpi_curve(draws, thresholds, 1.0, wtp_label, evpi_label)
 
 

@@ -22,9 +22,23 @@ def net_benefit(
     wtp_label: str = _common.WTP_LABEL,
     benefit_label: str = "Incremental net monetary benefit",
 ) -> Figure:
-    """Mean net benefit over the comparator, with 95% intervals: the highest line is the optimal strategy.
+    """Incremental net monetary benefit (INMB), with 95% intervals: the highest line is the optimal strategy.
 
     With more than four alternatives, a strategy's interval is shaded only where it is optimal.
+
+    Args:
+        draws: The sample.
+        thresholds: Willingness to pay, in units of cost for one of effect. Curves run from the lowest to the highest.
+        comparator: By default the first strategy.
+        wtp_label: The horizontal axis's label.
+        benefit_label: The vertical axis's label.
+
+    Returns:
+        A Matplotlib figure.
+
+    Example:
+        >>> from calib.economics import plots, read_draws
+        >>> plots.net_benefit(read_draws(run), [0, 200_000]).savefig("benefit.png")
     """
     wtps, ranges = _common.threshold_grid(draws, thresholds)
     baseline = comparator_index(draws.strategies, comparator)

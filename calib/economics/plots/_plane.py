@@ -27,10 +27,24 @@ def plane(
     cost_label: str = "Incremental cost",
     effect_label: str = "Incremental effect",
 ) -> Figure:
-    """Draws and means of each strategy minus the comparator, with a line through the origin for each threshold.
+    """The cost-effectiveness plane: the draws and mean of each strategy minus the comparator.
 
     A large sample is thinned, and a weighted one resampled, so that the density of points shows probability.
     The means use every draw.
+
+    Args:
+        draws: The sample.
+        comparator: By default the first strategy.
+        thresholds: Willingness to pay, in units of cost for one of effect. Each is a line through the origin.
+        cost_label: The vertical axis's label.
+        effect_label: The horizontal axis's label.
+
+    Returns:
+        A Matplotlib figure.
+
+    Example:
+        >>> from calib.economics import plots, read_draws
+        >>> plots.plane(read_draws(run), thresholds=[100_000], effect_label="QALYs gained").savefig("plane.png")
     """
     wtps = np.unique(threshold_values(thresholds))
     baseline = comparator_index(draws.strategies, comparator)

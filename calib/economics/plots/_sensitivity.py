@@ -26,10 +26,23 @@ def one_way(
     input_label: str = "Input",
     benefit_label: str = "Incremental net monetary benefit",
 ) -> Figure:
-    """Each strategy's net benefit at these values of an input. The highest line is best.
+    """One-way sensitivity analysis: each strategy's net benefit along one input. The highest line is best.
 
-    Switch points are where the highest of the straight segments changes, unless you give exact ones. A single series
-    is taken as an increment, and switches where it crosses zero. `base` marks the input's own value.
+    Args:
+        values: The input's, in its own unit.
+        net_benefit: For each strategy, its net monetary benefit at each value. A single series is taken as an increment,
+            and switches where it crosses zero.
+        base: The input's value in the base case, to mark.
+        switch_points: Exact values at which the best strategy changes. By default, where the straight segments cross.
+        input_label: The horizontal axis's label.
+        benefit_label: The vertical axis's label.
+
+    Returns:
+        A Matplotlib figure.
+
+    Example:
+        >>> from calib.economics import plots
+        >>> plots.one_way([10, 20, 30], {"new": [150, 50, -50]}, base=20, input_label="Price").savefig("price.png")
     """
     grid = _axis(values, "values")
     order = np.argsort(grid)
@@ -65,9 +78,25 @@ def two_way(
     x_label: str = "First input",
     y_label: str = "Second input",
 ) -> Figure:
-    """A map of the best strategy, from each one's net benefit of shape (x values, y values).
+    """Two-way sensitivity analysis: a map of the best strategy.
 
-    Net benefit is interpolated linearly between the grid's points, which are dotted. `base` marks the inputs' own values.
+    Net benefit is interpolated linearly between the grid's points, which are dotted.
+
+    Args:
+        x_values: The first input's, in its own unit.
+        y_values: The second's.
+        net_benefit: For each strategy, its net monetary benefit, of shape (x values, y values).
+        base: The two inputs' values in the base case, to mark.
+        x_label: The horizontal axis's label.
+        y_label: The vertical axis's label.
+
+    Returns:
+        A Matplotlib figure.
+
+    Example:
+        >>> from calib.economics import plots
+        >>> benefit = {"usual": [[0, 0], [0, 0]], "new": [[20, 90], [-60, 10]]}
+        >>> plots.two_way([10, 30], [0.2, 0.8], benefit, x_label="Price", y_label="Uptake").savefig("map.png")
     """
     x, y = _axis(x_values, "x_values"), _axis(y_values, "y_values")
     table = _table(net_benefit, (len(x), len(y)))

@@ -36,9 +36,24 @@ def tornado(
     most: int = 20,
     result_label: str = "Incremental net monetary benefit",
 ) -> Figure:
-    """Net benefit with each input at its low and at its high value, widest first. The choice changes at zero.
+    """A tornado plot of incremental net monetary benefit, widest first. The choice changes at zero.
 
-    `low_text` and `high_text` are the inputs' values, written beside the bars. Only the `most` widest are shown.
+    Args:
+        labels: A name for each input.
+        low: The result with each input at its low value, in units of cost.
+        high: The same at its high value.
+        base: The result in the base case.
+        low_text: The inputs' low values, to write beside the bars.
+        high_text: The same for their high values.
+        most: How many inputs to show, from the widest.
+        result_label: The horizontal axis's label.
+
+    Returns:
+        A Matplotlib figure.
+
+    Example:
+        >>> from calib.economics import plots
+        >>> plots.tornado(["Price", "Uptake"], low=[150, 20], high=[-50, 70], base=50).savefig("tornado.png")
     """
     ends = [
         [_End(value) for value in _shaped(given, (len(labels),), name)]
@@ -60,10 +75,29 @@ def icer_tornado(
     most: int = 20,
     result_label: str = "ICER",
 ) -> Figure:
-    """As `tornado`, but each result is a pair: (incremental cost, incremental effect).
+    """A tornado plot of an ICER, widest first.
 
     A ratio alone cannot tell dominant from dominated. An end that is either, has no ratio, or lies in the quadrant
-    opposite to the base case's is an arrow to the edge, marked in words. `wtp` adds a line at that threshold.
+    opposite to the base case's is an arrow to the edge, marked in words. If the base case itself has no ratio, the other
+    ends are points.
+
+    Args:
+        labels: A name for each input.
+        low: With each input at its low value, a pair: (incremental cost, incremental effect).
+        high: The same at its high value.
+        base: That pair in the base case.
+        low_text: The inputs' low values, to write beside the bars.
+        high_text: The same for their high values.
+        wtp: A threshold to mark, in units of cost for one of effect.
+        most: How many inputs to show, from the widest.
+        result_label: The horizontal axis's label.
+
+    Returns:
+        A Matplotlib figure.
+
+    Example:
+        >>> from calib.economics import plots
+        >>> plots.icer_tornado(["Price"], low=[(-20, 2)], high=[(300, 2)], base=(100, 2), wtp=80).savefig("icer.png")
     """
     pairs = [_shaped(given, (len(labels), 2), name) for name, given in (("low", low), ("high", high))]
     cost, effect = _shaped(base, (2,), "base")
