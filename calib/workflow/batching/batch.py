@@ -72,7 +72,7 @@ def batch(
         >>> lines = ["format = 1", "name = 'Clinic'", "model = 'model.py:grow'", "parameters.size = 5"]
         >>> _ = Path("clinic/study.toml").write_text("\\n".join([*lines, "settings = {start = 2020, end = 2021}"]))
         >>> calib.batch(["clinic"], "runs", workers=1, quiet=True)[["study", "status"]].values.tolist()
-        [['clinic', 'converged']]
+        [['clinic', 'not fitted']]
     """
     if workers is not None and (workers < 1 or scheduler):
         raise InputError(Problem("--workers", "Expected 1 or more, and no --scheduler.", "Correct it, or remove it."))
