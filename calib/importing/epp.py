@@ -1,16 +1,22 @@
-"""Surveys at ages 15-49 from EPP's own member of a Spectrum file, which gives them by region."""
+"""Surveys at ages 15-49 and antenatal clinics from EPP's own member of a Spectrum file, which gives them by region."""
 
 import math
 from collections import defaultdict
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple, TypeVar
 from xml.etree import ElementTree
 
 from calib.importing.findings import Account, Row
 from calib.importing.pjnz import Pjnz
 from calib.readers.problems import refusal
+from calib.readers.text import one_line
 
 DEFAULT_SAMPLE = 2000  # effective
-DEFAULT_START = 1970
+DEFAULT_START, FIRST_ANTENATAL_YEAR = 1970, 1985
+CENSUS = "ancrt_census"
+_SITE_DATA = {"ancss": ("survData", "survSampleSizes"), "ancrt": ("PMTCTData", "PMTCTSiteSampleSizes")}
+
+Item = TypeVar("Item")
 
 
 class _Result(NamedTuple):
@@ -21,17 +27,58 @@ class _Result(NamedTuple):
     people: float
 
 
-def read_epp_surveys(file: Pjnz, account: Account) -> list[Row]:
+def _each_member(file: Pjnz, read: Callable[[ElementTree.Element], Iterable[Item]]) -> list[Item]:
     try:
-        roots = [
-            ElementTree.fromstring(content)
-            for content in file.epp
-            if b"surveyHIV" in content and b"<!ENTITY" not in content
-        ]
-        regions = [region for root in roots for region in _regions(root, account)]
+        members = (one for one in file.epp if b"eppSetChildren" in one and b"<!ENTITY" not in one)
+        return [item for content in members for item in read(ElementTree.fromstring(content))]
     except (ElementTree.ParseError, ValueError, LookupError, OverflowError) as error:
         raise refusal(f"{file.file}, the .xml member", f"It is damaged: {error}.", "Save it again from EPP.") from None
 
+
+def read_epp_antenatal(file: Pjnz, account: Account) -> list[Row]:
+    """Each site that EPP uses, and the regions' censuses summed where all have one."""
+    regions = _each_member(file, lambda root: _antenatal_regions(root, account))
+    rows = [row for region in regions for row in region if row["type"] != CENSUS]
+    censuses = [{row["year"]: row for row in region if row["type"] == CENSUS} for region in regions]
+    for year in sorted({year for region in censuses for year in region}):
+        if len(parts := [region[year] for region in censuses if year in region]) < len(regions):
+            account.left_out.append(f"The antenatal census of {year}, which some region lacks.")
+            continue
+        women = sum(part["n"] for part in parts)
+        share = round(sum(part["n"] * part["prevalence"] for part in parts) / women, 6)
+        rows.append(parts[0] | {"site": "Census", "n": women, "prevalence": share})
+    return [row | {"source": f"Read: EPP's antenatal data, in {file.file}"} for row in rows]
+
+
+def _antenatal_regions(root: ElementTree.Element, account: Account) -> Iterator[list[Row]]:
+    if "CONCENTRATED" in (root.findtext(".//void[@property='epidemicType']//string") or "").upper():
+        account.left_out.append("EPP's sites: in a concentrated epidemic they are not all antenatal clinics.")
+        return
+    for region in root.iterfind(".//void[@property='survData']/.."):
+        name, used = region.findtext("void[@property='name']/string") or "", _array(region, "siteSelected")
+        rows = _samples(name, CENSUS, _array(region, "censusPMTCTSurvData"), _array(region, "censusPMTCTSampleSizes"))
+        for entry in region.iterfind("void[@property='siteNames']/array/void[@index]"):
+            site, index = one_line(f"{name}: {entry.findtext('string')}"), int(entry.attrib["index"])
+            if not used.get(index):
+                account.left_out.append(f"The antenatal site {site}, which EPP does not use.")
+                continue
+            for kind, tags in _SITE_DATA.items():
+                rows += _samples(site, kind, *(_array(region, tag, f"/array/void[@index='{index}']") for tag in tags))
+        yield rows
+
+
+def _samples(site: str, kind: str, percents: dict[int, float], sizes: dict[int, float]) -> list[Row]:
+    """A missing figure is -1, and one that is left out is 0."""
+    return [
+        {"site": site, "year": FIRST_ANTENATAL_YEAR + index, "type": kind, "n": round(size)}
+        | {"prevalence": round(percents.get(index, 0) / 100, 8)}
+        for index, size in sorted(sizes.items())
+        if size >= 1 and 0 <= percents.get(index, 0) <= 100
+    ]
+
+
+def read_epp_surveys(file: Pjnz, account: Account) -> list[Row]:
+    regions = _each_member(file, lambda root: _regions(root, account))
     rows = []
     for year, repeat in sorted({key for region in regions for key in region}):
         results = [region[year, repeat] for region in regions if (year, repeat) in region]
@@ -87,9 +134,9 @@ def _regions(root: ElementTree.Element, account: Account) -> list[dict[tuple[int
     return regions
 
 
-def _array(element: ElementTree.Element, name: str) -> dict[int, float]:
+def _array(element: ElementTree.Element, name: str, within: str = "") -> dict[int, float]:
     """Java leaves out each entry that is zero or false."""
-    entries = element.iterfind(f"void[@property='{name}']//void[@index]")
+    entries = element.iterfind(f"void[@property='{name}']{within}//void[@index]")
     texts = {int(entry.attrib["index"]): entry[0].text or "" for entry in entries}
     numbers = {index: float({"true": "1", "false": "0"}.get(text, text)) for index, text in texts.items()}
     return {index: number for index, number in numbers.items() if math.isfinite(number)}

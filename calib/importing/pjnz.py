@@ -9,13 +9,17 @@ import zlib
 from dataclasses import dataclass
 from pathlib import Path
 
-from calib.errors import InputError
+from calib.errors import InputError, Problem
 from calib.readers import limits
 from calib.readers.problems import quoted, refusal
 from calib.readers.table import read_bytes
 
 _ADVICE = "Open it in a recent Spectrum and save it again."
 FIRST_VALUE = 3  # the column
+
+
+class Absent(InputError):
+    """The file has no such block, as is usual in older versions."""
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,13 @@ class Block:
 
     def wrong(self, what: str) -> InputError:
         return refusal(self.where, what, _ADVICE)
+
+    def has_numbers(self, row: list[str]) -> bool:
+        """As against a heading."""
+        return len(row) > FIRST_VALUE and bool(row[FIRST_VALUE])
+
+    def first(self) -> float:
+        return self.numbers(next(filter(self.has_numbers, self.rows), []), 1)[0]
 
     def numbers(self, row: list[str], count: int | None = None) -> list[float]:
         cells = row[FIRST_VALUE:][:count]
@@ -65,15 +76,15 @@ class Pjnz:
     def block(self, tag: str) -> Block:
         if block := self.optional(tag):
             return block
-        raise refusal(self.file, f"Expected a block <{tag}> with values in the .DP member.", _ADVICE)
+        raise Absent(Problem(self.file, f"Expected a block <{tag}> with values in the .DP member.", _ADVICE))
 
     def optional(self, tag: str) -> Block | None:
-        rows = self._blocks.get(tag, [])
+        rows = self._blocks.get(tag.lower(), [])
         start = next((index for index, row in enumerate(rows) if row[1:2] == ["<Value>"]), None)
         return None if start is None else Block(f"{self.file}, block <{tag}>", rows[start:])
 
     def _split(self, content: bytes) -> dict[str, list[list[str]]]:
-        """Tags lose their version, which differs between files."""
+        """Tags lose their version and their capitals, which differ between files."""
         try:
             text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
         except UnicodeDecodeError:
@@ -85,7 +96,7 @@ class Pjnz:
             # Each line stands alone, since a stray quotation mark in a note would swallow the blocks below it.
             for line in text.splitlines():
                 if tag := re.match(r"<(\w+)( MV\d*)?>", line):
-                    rows = blocks[tag[1]] = []
+                    rows = blocks[tag[1].lower()] = []
                 elif line := line.rstrip(", "):
                     rows.append(
                         [cell.strip() for cell in (next(csv.reader([line])) if '"' in line else line.split(","))]

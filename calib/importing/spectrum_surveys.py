@@ -13,6 +13,7 @@ from calib.readers.text import one_line
 
 DEFAULT_SAMPLE = 300  # effective, in a cell of one sex and age band
 FIRST_AGE = 15
+PLACEHOLDER_YEAR = 1990
 _KINDS = {"prevalence": ("PrevSurvey", "Prevalence"), "art_coverage": ("ARTCovSurvey", "ART coverage")}
 
 
@@ -29,6 +30,15 @@ def read_surveys(file: Pjnz, indicator: str, account: Account) -> list[Row]:
         if index >= min(len(years), len(used)) or not limits.FIRST_YEAR < years[index] < limits.LAST_YEAR:
             raise data.wrong(f"Survey {index + 1} has figures, and no year.")
         name, year = one_line(names[index] if index < len(names) else title), round(years[index])
+        if year == PLACEHOLDER_YEAR:
+            what = f"{words} in the survey slot '{name}', whose year is still Spectrum's placeholder, {year}"
+            if used[index]:
+                account.warnings.append(
+                    f"Left out: {what}. Set the survey's year in Spectrum, and read the file again."
+                )
+            else:
+                account.left_out.append(f"{what}, and which the file does not use.")
+            continue
         if by_sex := [row for row in own if row["sex"] != "both"]:
             skipped["totals of both sexes, which repeat the same people"] += len(own) - len(by_sex)
         about = {"indicator": indicator, "year": year, "unit": "percent", "use": "fit" if used[index] else "holdout"}

@@ -16,7 +16,8 @@ from calib.readers import limits
 
 FILES = {"malawi": "demo_mwi2024_v6.36", "botswana": "Botswana2018", "south-africa": "SouthAfrica"}
 TAGS = (
-    r"<(FirstYear|FinalYear|ValidDate|BigPop|TFR|ASFR|CD4ThreshHoldAdults|HAARTBySex|HAARTBySexPerNum|PrevSurvey\w+) "
+    r"<(FirstYear|FinalYear|Valid\w+|BigPop|TFR|ASFR|CD4ThreshHoldAdults|HAARTBySex|HAARTBySexPerNum|PrevSurvey\w+|"
+    r"PercLostFollowup|ARTCoverageSelection|ARVRegimen|ChildNeedPMTCT|ChildTreatInputs2|ChildART\w*PerNum) "
 )
 
 
@@ -52,7 +53,10 @@ def test_malawis_tables_are_the_reference_ones(made, reference):
         for name in ("population", "art", "survey_prevalence")
     )
     ours = pd.read_csv(folder / "population.csv").replace({"age": {"80+": "80"}}).astype({"age": int})
-    assert ours[population.columns].equals(population)
+    ends = population.pivot(index=["sex", "age"], columns="year", values="population")
+    middles = ours.pivot(index=["sex", "age"], columns="year", values="population")
+    assert middles.to_numpy()[:, 1:] == pytest.approx((ends.to_numpy()[:, 1:] + ends.to_numpy()[:, :-1]) / 2)
+    assert middles[2020].sum() == pytest.approx(19_335_000, rel=1e-4)
 
     counted = rows.query("indicator == 'on_art'").assign(year=lambda table: table["year"].astype(int))
     expected = art.query("unit == 'number' and value > 0")
@@ -75,16 +79,17 @@ def test_each_study_is_valid_and_has_no_targets(made, name, last):
 
 def test_percentages_defaults_and_fertility(made):
     folder, rows, said = made["south-africa"]
-    assert rows.query("indicator == 'art_coverage' and year == 2017.99").set_index("sex")["value"].to_dict() == {
-        "male": 57.6,
-        "female": 68.63,
-    }
+    coverage = rows.query("indicator == 'art_coverage' and year == 2012.99").set_index("sex")["value"]
+    assert coverage.to_dict() == pytest.approx(
+        {"male": 19.0, "female": 24.1}, abs=0.05
+    )  # 34.47 and 42.62 of the eligible
     assert set(rows.query("indicator == 'prevalence' and year == 2008")["n"]) == {300}
     assert "15 cells have no usable interval" in said
     assert 5 * pd.read_csv(folder / "fertility.csv").query("year == 1970")["fertility"].sum() == pytest.approx(
         5.63443, abs=1e-4
     )
     assert "n" not in made["botswana"][1]
+    assert made["botswana"][2].count("mean of two ends") == 0
 
 
 def test_the_commented_analysis_works_once_its_marks_are_removed(made, tmp_path):
