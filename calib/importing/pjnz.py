@@ -12,7 +12,7 @@ from pathlib import Path
 from calib.errors import InputError, Problem
 from calib.readers import limits
 from calib.readers.problems import quoted, refusal
-from calib.readers.table import read_bytes
+from calib.readers.unpacking import read_bytes
 
 _ADVICE = "Open it in a recent Spectrum and save it again."
 FIRST_VALUE = 3  # the column

@@ -44,8 +44,8 @@ def dropout(spectrum: Spectrum, art: list[Row]) -> list[Row]:
     rate = round(float(np.mean(-np.log1p(-np.array(given) / 100))), 4) or 0.0001
     spectrum.account.found.append(f"Dropout from ART, at a mean rate of {rate:g} a year.")
     spectrum.account.assumed.append(
-        f"The rate of dropout is the centre of a prior for women of 35 or more, within a factor of {DROPOUT_SPREAD:g}. Men and the "
-        "young drop out more, by the model's defaults."
+        f"The rate of dropout is the centre of a prior for women of 35 or more, within a factor of {DROPOUT_SPREAD:g}. "
+        "Men and the young drop out more, by the model's defaults."
     )
     prior = {"family": "lognormal", "median": rate, "upper": round(DROPOUT_SPREAD * rate, 5)}
     return [

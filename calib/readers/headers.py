@@ -1,12 +1,12 @@
 """Giving each column its header and its name."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from itertools import pairwise
 
 from calib.errors import suggest
 from calib.readers import limits
-from calib.readers.layout import Record
+from calib.readers.layout import Record, in_english
 from calib.readers.problems import Problems, quoted
 from calib.readers.text import as_name
 
@@ -41,7 +41,9 @@ def _are_row_labels(cells: Sequence[str]) -> bool:
     return int(cells[0]) < limits.FIRST_YEAR and all(int(above) < int(below) for above, below in pairwise(cells))
 
 
-def column_names(where: str, headers: Sequence[str], mapping: Mapping[str, str], problems: Problems) -> tuple[str, ...]:
+def column_names(
+    where: str, headers: Sequence[str], mapping: Mapping[str, str], problems: Problems, expected: Collection[str] = ()
+) -> tuple[str, ...]:
     """Each column's name. No row can be checked while these are in doubt, so their problems are raised at once."""
     before = problems.count
     in_file = [as_name(header) for header in headers]
@@ -53,7 +55,7 @@ def column_names(where: str, headers: Sequence[str], mapping: Mapping[str, str],
             )
         elif renamed.setdefault(as_name(header), as_name(name)) != as_name(name):
             problems.add(where, f"The columns setting uses {quoted(header)} twice.", "Give it one name.")
-    names = tuple(renamed.get(name, name) for name in in_file)
+    names = tuple(renamed.get(name) or in_english(name, expected) for name in in_file)
     seen = set()
     for name in names:
         if name in seen:

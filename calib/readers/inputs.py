@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ from calib.readers.labels import Span, parse_age
 from calib.readers.numbers import is_missing
 from calib.readers.problems import Problems, quoted
 from calib.readers.reshaping import reshaped
-from calib.readers.rows import Row, check_header, time_column, year_remark_notes
+from calib.readers.rows import Row, check_header, time_column, year_notes
 from calib.readers.table import Table, TableOptions, read_table
 from calib.readers.text import as_name, folded, free_text
 from calib.readers.times import Clock, time_columns
@@ -39,6 +39,7 @@ def read_input(
     shares: Collection[str] = (),
     options: TableOptions | None = None,
     clock: Clock | None = None,
+    convert: Callable[[Table], Table] | None = None,
 ) -> tuple[dict[str, np.ndarray], list[str]]:
     """Read a model's input table. Bad input raises `calib.InputError`.
 
@@ -51,6 +52,7 @@ def read_input(
         shares: Those that are at most 1.
         options: How the file was saved, where it cannot say so itself.
         clock: That of a model in months, weeks or days. A key `time` or `date` is then a float in model time.
+        convert: Turns the table as it was read into one with these columns.
 
     Returns:
         The columns, in the order of the rows, with `where` and `source` added; and notes on how they were read.
@@ -67,7 +69,8 @@ def read_input(
         (key for key in keys if key in (("time", "date") if "time" in time_columns(clock) else ("year",))), None
     )
     known = [*keys, *amounts, *(time_columns(clock) if timed else ())]
-    table = reshaped(read_table(path, options, expect=known, problems=problems), [*known, *_ALWAYS_ALLOWED], values[0])
+    table = read_table(path, options, expect=known, problems=problems)
+    table = reshaped(convert(table) if convert else table, [*known, *_ALWAYS_ALLOWED], values[0])
     when = timed and time_column(table, clock, problems, {*keys, *amounts} - {timed})
     keys = [when if when and key == timed else key for key in keys]
     required = [*keys, *(name for name in values if name not in optional)]
@@ -94,7 +97,8 @@ def read_input(
     columns["where"] = np.array([table.where(index) for index in range(len(table))])
     # Fixed-width text would give every row the room of the longest citation.
     columns["source"] = np.array(sources, dtype=object)
-    return columns, [*table.notes, *(year_remark_notes(table, range(len(table))) if "year" in keys else [])]
+    years = {place.position: f"{place.labels['year']:g}" for place in places} if timed == "year" else {}
+    return columns, [*table.notes, *year_notes(table, years)]
 
 
 def _read_place(row: Row, keys: Sequence[str], when: str | None, clock: Clock | None) -> _Place | None:
@@ -106,7 +110,7 @@ def _read_place(row: Row, keys: Sequence[str], when: str | None, clock: Clock | 
 
 def _read_time(row: Row, column: str, clock: Clock | None) -> float | None:
     span, unit = row.time(column, clock), clock.unit if clock else "year"
-    if span and span.end - span.start > 1:
+    if span and (span.end - span.start > 1 or (column == "year" and "-" in span.label)):
         row.report(column, f"Expected one {unit}, but found the period {span.label}.", f"Give each {unit} its own row.")
     return span.start if span else None
 

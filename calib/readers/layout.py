@@ -8,12 +8,27 @@ from typing import NamedTuple
 
 from calib.readers import limits
 from calib.readers.problems import Problems, quoted
-from calib.readers.text import as_name
+from calib.readers.text import as_name, unaccented
 
 _NUMERIC = re.compile(r"[<>+-]?[\d.,][\d.,\s]*([eE][+-]?\d+)?%?")
 _FOOTNOTE_START = re.compile(
     r"[*\u2020\u2021\u00a9]|#(?!N/A)|[\[(]\w[\])]|(data )?(sources?|notes?|footnotes?)(\(s\))?\s*:", re.IGNORECASE
 )
+_ENGLISH = {
+    theirs: ours
+    for ours, words in {
+        "indicator": "indicateur indicador",
+        "year": "annee ano",
+        "sex": "sexe sexo",
+        "age": "age idade edad",
+        "group": "groupe grupo",
+        "value": "valeur valor",
+        "unit": "unite unidade unidad",
+        "source": "fonte fuente",
+        "population": "populacao poblacion",
+    }.items()
+    for theirs in words.split()
+}
 
 
 class Record(NamedTuple):
@@ -25,7 +40,13 @@ class Record(NamedTuple):
 
 def expected_in(cells: list[str], expect: Collection[str]) -> int:
     """How many of the expected names a row holds."""
-    return len({name for name in map(as_name, cells) if name in expect}) if expect else 0
+    return len({in_english(as_name(cell), expect) for cell in cells}.intersection(expect)) if expect else 0
+
+
+def in_english(name: str, expect: Collection[str]) -> str:
+    """A French, Portuguese or Spanish header as ours, if that is expected."""
+    ours = _ENGLISH.get(unaccented(name), name)
+    return ours if name not in expect and ours in expect else name
 
 
 def find_table(

@@ -2,25 +2,27 @@
 
 import re
 from decimal import Decimal
+from statistics import NormalDist
 from typing import NamedTuple
 
 from calib.readers.numbers import Number, is_missing
 from calib.readers.problems import quoted
 from calib.readers.rows import Row
-from calib.readers.text import folded
+from calib.readers.text import unaccented
 
 # Above this, a rate with no unit is more likely per 100 or per 1,000 person-years than per one.
 LARGEST_UNLABELLED_RATE = 0.2
 
-_IN_THE_UNIT = ("value", "lower", "upper", "se")
+_IN_THE_UNIT = ("value", "lower", "upper", "se", "margin")
 _FRACTIONS = {"proportion": 0, "fraction": 0, "percent": -2, "per cent": -2, "percentage": -2, "pct": -2, "%": -2}
+_FRACTIONS |= {"proporcao": 0} | dict.fromkeys(["pour cent", "pourcent", "pourcentage", "por cento", "percentagem"], -2)
 _PER_SO_MANY = {"per 100": -2, "per 1000": -3, "per 1,000": -3, "per 100000": -5, "per 100,000": -5}
 _PERSON_TIME = re.compile(r"(?:(?P<size>per [\d,]+)|per) (?:py|person[- ](?P<unit>year|month|week|day)s?)")
 # For each kind of indicator, its units and the power of ten that removes each.
 _UNITS = {
     "share": _FRACTIONS,
     "rate": {**_FRACTIONS, **_PER_SO_MANY},
-    "count": {"count": 0, "number": 0},
+    "count": {"count": 0, "number": 0, "nombre": 0, "numero": 0},
     "ratio": {"ratio": 0},
 }
 _UNIT_ADVICE = {
@@ -46,13 +48,13 @@ def read_measurement(row: Row, kind: str | None, time_unit: str = "year") -> Mea
     """The row's numbers, or None once their problems are reported. With no kind, only their form is checked."""
     cells = {
         name: row.number(name, is_count=kind == "count" or name not in _IN_THE_UNIT)
-        for name in Measurement._fields
+        for name in (*Measurement._fields, "margin")
         if not is_missing(row.text(name))
     }
     written = {name: number for name, number in cells.items() if number is not None}
     if kind is None:
         return None
-    unit = "" if is_missing(row.text("unit")) else folded(row.text("unit"))
+    unit = "" if is_missing(row.text("unit")) else unaccented(row.text("unit"))
     if kind == "rate" and (person_time := _PERSON_TIME.fullmatch(unit)):
         if (person_time["unit"] or "year") != time_unit:
             what = f"The model's rates are per person-{time_unit}, but the unit is {quoted(row.text('unit'))}."
@@ -72,6 +74,8 @@ def read_measurement(row: Row, kind: str | None, time_unit: str = "year") -> Mea
     ):
         return None
 
+    if "margin" in amounts:
+        amounts["se"] = amounts["margin"] / NormalDist().inv_cdf(0.975)
     if "value" in written and written["value"].bound:
         side = "upper" if written["value"].bound == "<" else "lower"
         bound = amounts.pop("value")

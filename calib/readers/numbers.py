@@ -14,13 +14,17 @@ from calib.readers.text import folded, narrow
 WITHHELD = frozenset({"data suppressed", "suppressed", "data not available", "not available", "no data"})
 MISSING = (
     WITHHELD
-    | {"na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "missing"}
+    | {"na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "missing", "unknown", "not reported", "?"}
+    | {"n.a", "nd", "n.d.", "n.d", "n/d", "nr", "n.r.", "n/r", "nc", "n.c.", "s/d", "s.d.", "s/i"}
+    | {"non disponible", "inconnu", "manquant", "sem dados", "sem informa\u00e7\u00e3o", "n\u00e3o dispon\u00edvel"}
     | {".", "..", "...", "\u2026", "-", "--", "\u2013", "\u2014"}
 )
 
 _LONGEST = 400  # Room for any float written out in full.
 _SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'", "\u2264": "<", "\u2265": ">"})
 _PARTS = re.compile(r"(?:([<>])=? ?)?([+-]?)([0-9.,][0-9.,' ]*?)([eE][+-]?[0-9]{1,3})? ?(%?)")
+_MONEY = r"(?:[A-Z]{0,3}[$\u00a2-\u00a5\u20a0-\u20bf]|USD|EUR|GBP|ZAR|KES|KSh|F? ?CFA|XOF|XAF|R(?= ?\d))"
+_WITH_CURRENCY = re.compile(rf"(\(?)([-\u2212]?)(?:({_MONEY})\s?([-\u2212]?\d[^()]*?)|(\d[^()]*?)\s?({_MONEY}))(\)?)")
 _EITHER_WAY = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
 
 
@@ -57,9 +61,23 @@ def is_missing(cell: str) -> bool:
     return not cell or folded(cell) in MISSING
 
 
+def without_currency(cell: str) -> tuple[str, str]:
+    """The number, and any sign of its currency. Accounts put a negative amount in brackets."""
+    is_bare = cell[:1].isdigit() and cell[-1:].isdigit()
+    if (
+        is_bare
+        or len(cell) > _LONGEST
+        or not (found := _WITH_CURRENCY.fullmatch(cell))
+        or bool(found[1]) != bool(found[7])
+    ):
+        return cell, ""
+    return "-" * bool(found[1] or found[2]) + (found[4] or found[5]), found[3] or found[6]
+
+
 def _parts(cell: str) -> re.Match[str] | None:
     if len(cell) > _LONGEST:
         return None
+    cell = without_currency(cell)[0]
     # A line break between digits is two numbers, not a thousands gap.
     return _PARTS.fullmatch(cell if cell.isascii() else re.sub(r"[^\S\r\n]", " ", narrow(cell).translate(_SIGNS)))
 

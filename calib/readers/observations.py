@@ -5,24 +5,29 @@ import io
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cache
+from itertools import pairwise
 from pathlib import Path
 
 from calib.errors import suggest
 from calib.readers.headers import FREE_TEXT_COLUMNS
-from calib.readers.labels import parse_age
+from calib.readers.intervals import with_intervals_apart
+from calib.readers.labels import EVERY_ADULT, SEXES, parse_age
 from calib.readers.measurement import read_measurement
 from calib.readers.numbers import WITHHELD, is_missing, reads_either_way
+from calib.readers.options import setting
 from calib.readers.problems import MAX_LISTED, CellError, Problems, quoted, refusal
 from calib.readers.reshaping import reshaped
-from calib.readers.rows import Row, check_header, time_column, year_remark_notes
-from calib.readers.table import TableOptions, read_table
-from calib.readers.text import as_name, folded, free_text, guard_formula
+from calib.readers.rows import Row, check_header, time_column, year_notes
+from calib.readers.table import Table, TableOptions, read_table
+from calib.readers.text import as_name, folded, free_text, guard_formula, unaccented
 from calib.readers.times import Clock, time_columns
+from calib.readers.years import is_target
 
 COLUMNS = (
     *("indicator", "year", "sex", "age", "group"),
     *("value", "unit", "lower", "upper", "se", "n", "events", "use", "source"),
 )
+_IN_ENGLISH = {"prevalencia": "prevalence", "incidencia": "incidence"}
 _USES = {"": "fit", "fit": "fit", "holdout": "holdout", "hold_out": "holdout"}
 
 
@@ -79,10 +84,16 @@ class Observation:
     where: str = field(compare=False)
     unit: str = field(default="", compare=False)
     time_column: str = "year"
+    has_unit: bool = field(default=True, compare=False)  # The row itself says what its value is in.
 
 
 def read_observations(
-    path: Path, indicators: Mapping[str, str], options: TableOptions | None = None, *, clock: Clock | None = None
+    path: Path,
+    indicators: Mapping[str, str],
+    options: TableOptions | None = None,
+    *,
+    clock: Clock | None = None,
+    convert: Callable[[Table], Table] | None = None,
 ) -> tuple[list[Observation], list[str]]:
     """Read a table of observations. Bad input raises `calib.InputError`.
 
@@ -91,6 +102,7 @@ def read_observations(
         indicators: The kind of each that may be named: `share`, `rate`, `count` or `ratio`.
         options: How the file was saved, where it cannot say so itself.
         clock: That of a model in months, weeks or days, whose rows have a `time` or a `date`. By default, years.
+        convert: Turns the table as it was read into one with our columns.
 
     Returns:
         The rows, with shares and rates as proportions; and notes on how they were read.
@@ -104,11 +116,12 @@ def read_observations(
     problems = Problems(Path(path).name)
     columns = [*(name for name in COLUMNS if name != "year"), *time_columns(clock)]
     table = read_table(path, options, expect=columns, problems=problems)
-    table = reshaped(table, [*columns, *FREE_TEXT_COLUMNS], "value")
+    table = reshaped(convert(table) if convert else table, [*columns, *FREE_TEXT_COLUMNS], "value")
     when = time_column(table, clock, problems)
     has_value_otherwise = {"lower", "upper"} & set(table.names) or {"events", "n"} <= set(table.names)
     required = ["indicator", when] if has_value_otherwise else ["indicator", when, "value"]
     check_header(table, required, [*columns, *FREE_TEXT_COLUMNS], problems)
+    table = with_intervals_apart(table, problems)
 
     parse_indicator = _indicator_parser(indicators, problems)
     first_rows: dict[Observation, int] = {}
@@ -116,6 +129,9 @@ def read_observations(
     for index in range(len(table)):
         row = Row(table, index, problems)
         stated = row.text("value")
+        if is_target(row.text("year")) and not table.options._as_first_released:
+            row_notes.append(f"{row.where}: left out, because {quoted(row.text('year'))} is no observation.")
+            continue
         if stated and is_missing(stated):
             if folded(stated) in WITHHELD or not _has_bounds_or_events(row):
                 row_notes.append(f"{row.where}: left out, because its value is {quoted(stated)}.")
@@ -124,10 +140,44 @@ def read_observations(
         observation = _read_row(row, parse_indicator, indicators, when, clock)
         if observation is not None and (first := first_rows.setdefault(observation, index)) != index:
             row.report(None, f"This repeats row {table.row_numbers[first]}, and would count twice.", "Delete one.")
+    _check_staggered_years(table, first_rows, problems)
     problems.raise_if_any()
     if not first_rows:
         raise refusal(table.file, "Every row's value is missing or suppressed.", "Give at least one row a value.")
-    return list(first_rows), [*table.notes, *year_remark_notes(table, first_rows.values()), *row_notes]
+    years = year_notes(table, {index: row.year for row, index in first_rows.items()})
+    return list(first_rows), [*table.notes, *years, *row_notes, *_blank_notes(table)]
+
+
+def _check_staggered_years(table: Table, rows: Mapping[Observation, int], problems: Problems) -> None:
+    """Counts for 2015-2016 and 2016-2017 are surely of fiscal years, and as totals of two years they would be halved."""
+    pairs = {
+        (row.indicator, row.sex, row.age, row.group, row.start): index
+        for row, index in rows.items()
+        if row.unit == "count" and row.time_column == "year" and row.end - row.start == 2
+    }
+    later = [index for (*series, start), index in pairs.items() if (*series, start - 1) in pairs]
+    if later and not table.options._as_first_released:
+        advice = setting(table.file, "fiscal_year_start = 7") + ", with the month in which such a year begins."
+        problems.add(
+            table.where(later[0], "year"), "As a total of two whole years, this overlaps the one before.", advice
+        )
+
+
+def _blank_notes(table: Table) -> list[str]:
+    """People leave a cell empty to mean 'as above'."""
+    if "sex" not in table.names:
+        return []
+    rows = zip(table.column("indicator"), table.column("sex"), strict=True)
+    blank = [
+        index
+        for index, ((above, sex_above), (indicator, sex)) in enumerate(pairwise(rows), start=1)
+        if not sex and indicator == above and SEXES.get(unaccented(sex_above), "both") != "both"
+    ]
+    return [
+        f"{table.where(index, 'sex')}: empty, so read as both sexes. If it means 'as above', which is "
+        f"{quoted(table.column('sex')[index - 1])}, fill it in."
+        for index in blank[:MAX_LISTED]
+    ]
 
 
 def _has_bounds_or_events(row: Row) -> bool:
@@ -137,13 +187,13 @@ def _has_bounds_or_events(row: Row) -> bool:
 
 
 def _indicator_parser(indicators: Mapping[str, str], problems: Problems) -> Callable[[str], str]:
-    known = {as_name(name): name for name in indicators}
+    known = {as_name(unaccented(name)): name for name in indicators}
 
     @cache
     def parse(cell: str) -> str:
         if cell in indicators:
             return cell
-        if name := known.get(as_name(free_text(cell))):
+        if name := known.get(own := as_name(unaccented(free_text(cell))), known.get(_IN_ENGLISH.get(own, ""))):
             return name
         what = (
             f"The indicator {quoted(cell)} is unknown." if cell else "Expected an indicator, but found an empty cell."
@@ -164,9 +214,9 @@ def _read_row(
     row: Row, parse_indicator: Callable[[str], str], indicators: Mapping[str, str], when: str, clock: Clock | None
 ) -> Observation | None:
     indicator = row.parse("indicator", parse_indicator)
-    year = row.time(when, clock)
+    year = row.observed_at(when, clock, indicators.get(indicator or "") == "count")
     sex = row.sex() if row.text("sex") else "both"
-    age = None if folded(row.text("age")) in ("", "adults", "all adults") else row.parse("age", parse_age)
+    age = None if folded(row.text("age")) in EVERY_ADULT else row.parse("age", parse_age)
     measurement = read_measurement(row, indicators[indicator] if indicator else None, clock.unit if clock else "year")
     use = row.parse("use", _parse_use)
     if row.failed or not (indicator and year and sex and measurement and use):
@@ -187,6 +237,9 @@ def _read_row(
         where=row.where,
         unit={"count": "count", "ratio": "ratio"}.get(indicators[indicator], "proportion"),
         time_column=time_columns(clock)[0],
+        has_unit=bool(
+            row.text("unit") or measurement.events is not None or "%" in row.text("value") + row.text("upper")
+        ),
     )
 
 

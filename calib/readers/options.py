@@ -47,6 +47,9 @@ class TableOptions:
     fill: Mapping[str, str | int] | None = None
     scale: Mapping[str, float] | None = None
     date_format: str | None = None
+    fiscal_year_start: int | None = None
+    plus_minus: str | None = None
+    _as_first_released: bool = False  # doubtful cells are read as version 0.1 read them, for a run that it fitted
 
 
 def setting(file: str, assignment: str) -> str:
@@ -76,6 +79,10 @@ def check_options(file: str, options: TableOptions) -> None:
         problems.add(
             file, f"The delimiter setting is {quoted(options.delimiter)}.", 'Use one character, such as ";" or "\\t".'
         )
+    if options.fiscal_year_start not in (None, *range(1, 13)):
+        problems.add(file, f"fiscal_year_start is {options.fiscal_year_start!r}.", "Give a month, from 1 to 12.")
+    if options.plus_minus not in (None, "se", "margin"):
+        problems.add(file, f"plus_minus is {options.plus_minus!r}.", 'Use "se" or "margin".')
     for code, sex in (options.sex_codes or {}).items():
         if folded(str(sex)) not in SEXES:
             problems.add(file, f"sex_codes gives {quoted(str(sex))} for {code}.", "Use female, male or both.")

@@ -1,16 +1,18 @@
 """What the readers of long tables share: checking the header, and reading one row's cells."""
 
-from collections.abc import Callable, Collection, Iterable
+import re
+from collections.abc import Callable, Collection, Mapping
 from typing import TypeVar
 
 from calib.errors import suggest
-from calib.readers.labels import SEXES, Span, has_year_remark, parse_year
+from calib.readers.labels import SEXES, Span, parse_year, year_remark
 from calib.readers.numbers import Number
 from calib.readers.options import setting
 from calib.readers.problems import MAX_LISTED, CellError, Problems, quoted
 from calib.readers.table import Table
-from calib.readers.text import as_name, folded
+from calib.readers.text import as_name, folded, unaccented
 from calib.readers.times import TIME_COLUMNS, Clock, parse_date, parse_time, time_columns, wrong_column
+from calib.readers.years import parse_when
 
 Parsed = TypeVar("Parsed")
 
@@ -86,6 +88,12 @@ class Row:
     def year(self) -> Span | None:
         return self.parse("year", parse_year)
 
+    def observed_at(self, column: str, clock: Clock | None, is_count: bool) -> Span | None:
+        """As `time`, for an observation, which need not be of whole calendar years."""
+        if column != "year" or self.table.options._as_first_released:
+            return self.time(column, clock)
+        return self.parse(column, lambda cell: parse_when(cell, is_count, self.table.file, self.table.options))
+
     def time(self, column: str, clock: Clock | None) -> Span | None:
         """In model time, with the model's own label."""
         if clock is None or column == "year":
@@ -100,6 +108,9 @@ class Row:
     def _parse_sex(self, cell: str) -> str:
         codes = {folded(str(code)): folded(sex) for code, sex in (self.table.options.sex_codes or {}).items()}
         word = folded(cell).removesuffix(".0")
+        if word == "m" and "m" not in codes and not self.table.options._as_first_released:
+            return _meaning_of_m(self.table)
+        word = word if word in codes else unaccented(word)
         if sex := SEXES.get(codes.get(word, word)):
             return sex
         raise CellError(
@@ -110,16 +121,25 @@ class Row:
         )
 
 
-def year_remark_notes(table: Table, indices: Iterable[int]) -> list[str]:
-    """One note for each year whose remark, as in '2020 (COVID-19 Pandemic)', was set aside."""
-    first_rows: dict[str, int] = {}
-    if "year" not in table.names:
-        return []
-    years = table.column("year")
-    for index in indices:
-        first_rows.setdefault(years[index], index)
+def _meaning_of_m(table: Table) -> str:
+    """Beside F it is masculin or male, and beside H it is mulher or mujer."""
+    if "h" not in (used := table.distinct("sex")):
+        return "male"
+    if "f" in used:
+        advice = setting(table.file, 'sex_codes = { M = "male" }') + ', or with M = "female".'
+        raise CellError("M stands beside both H and F, so it could be a man or a woman.", advice)
+    if (note := f"{table.file}: beside H for men, M is read as women.") not in table.notes:
+        table.notes.append(note)
+    return "female"
+
+
+def year_notes(table: Table, labels: Mapping[int, str]) -> list[str]:
+    """One for each year that was not written as we write it. `labels` gives those of the rows that were read, by index."""
+    first_rows: dict[tuple[str, str], int] = {}
+    for index, label in labels.items() if "year" in table.names else ():
+        first_rows.setdefault((table.column("year")[index], label), index)
     return [
-        f"{table.where(index)}: the year {quoted(cell)} is read as {parse_year(cell).label}."
-        for cell, index in first_rows.items()
-        if has_year_remark(cell)
+        f"{table.where(index)}: the year {quoted(cell)} is read as {label}."
+        for (cell, label), index in first_rows.items()
+        if year_remark(cell) or re.search(r"[a-z/]|^\d{4}-(0\d|1[0-2])\b|-.*-", folded(cell).replace(" to ", ""))
     ]

@@ -1,6 +1,6 @@
 """The one place that reads a CSV, TSV or Excel file."""
 
-import stat
+import re
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
@@ -14,16 +14,28 @@ from calib.readers.decoding import decode
 from calib.readers.delimited import split_text
 from calib.readers.headers import FREE_TEXT_COLUMNS, column_names, named_columns
 from calib.readers.layout import Record, find_table
-from calib.readers.numbers import Number, StoredNumber, decimal_mark_shown, parse_number, reads_either_way
+from calib.readers.numbers import (
+    Number,
+    StoredNumber,
+    decimal_mark_shown,
+    parse_number,
+    reads_either_way,
+    without_currency,
+)
 from calib.readers.options import TableOptions, check_options
 from calib.readers.problems import CellError, Problems, quoted, refusal
+from calib.readers.stacked_headers import with_joined_headers
 from calib.readers.text import as_name, narrow
+from calib.readers.unpacking import read_content
 from calib.readers.workbook import read_workbook
+from calib.readers.xls import read_xls
 
 __all__ = ["Table", "TableOptions", "read_table"]
 
 # A version such as 4.7 in one of these says nothing about how the numbers were written.
 _LABEL_COLUMNS = frozenset({"year", "age", "sex", "group", "source", "status", *FREE_TEXT_COLUMNS})
+_DECIMAL = re.compile(r"[\d,]+\.(?!\d{3}$)\d+|[\d,]{4,}\.\d+|0\.\d+")
+_LARGE_DECIMAL = re.compile(r"[\d,]{3,}\.(?!\d{3}$)\d+|[\d,]{4,}\.\d+")
 _DIGITS_AND_SIGNS = b"0123456789eE+-"
 
 
@@ -48,6 +60,9 @@ class Table:
     options: TableOptions
     delimiter: str | None  # None for a workbook.
     origins: tuple[str, ...] = ()  # For a wide table made long, the header over each row's value.
+    titles: tuple[str, ...] = ()  # The rows above the header.
+    _currencies: set[str] = field(default_factory=set, init=False, repr=False, compare=False)
+    _distinct: dict[str, set[str]] = field(default_factory=dict, init=False, repr=False, compare=False)
     _positions: dict[str, int] = field(default_factory=dict, init=False, repr=False, compare=False)
     _marks: dict[int, str | None] = field(default_factory=dict, init=False, repr=False, compare=False)
     _marked_by_delimiter: set[int] = field(default_factory=set, init=False, repr=False, compare=False)
@@ -76,6 +91,12 @@ class Table:
             ['kit', 'visit']
         """
         return self.columns[self._position(name)]
+
+    def distinct(self, name: str) -> set[str]:
+        """A column's different cells, in lower case."""
+        if name not in self._distinct:
+            self._distinct[name] = {cell.lower() for cell in self.column(name)}
+        return self._distinct[name]
 
     def position_of(self, column: str) -> int | None:
         """Find a column.
@@ -155,9 +176,15 @@ class Table:
         position = self._position(column)
         mark = self._decimal_mark(position)
         # As a count, 12.313 is too likely to be thousands for the delimiter alone to settle it.
-        if is_count and position in self._marked_by_delimiter:
+        cell = self.columns[position][index]
+        if is_count and (
+            position in self._marked_by_delimiter or (mark == "." and self._may_be_thousands(cell, position))
+        ):
             mark = None
-        number = parse_number(self.columns[position][index], mark, self.file)
+        number = parse_number(cell, mark, self.file)
+        if (currency := without_currency(cell)[1]) and self._currencies.union([currency]) != {currency}:
+            raise CellError(f"{quoted(cell)} is not in {min(self._currencies)}, as others are.", "Use one currency.")
+        self._currencies.update([currency] if currency else [])
         if (factor := (self.options.scale or {}).get(column)) is None:
             return number
         return number._replace(amount=float(Decimal(repr(number.amount)) * Decimal(repr(factor))))
@@ -194,6 +221,13 @@ class Table:
         if problems is None:
             found.raise_if_any()
         return values
+
+    def _may_be_thousands(self, cell: str, position: int) -> bool:
+        """A table with 12.2 for a percentage may yet have 12.500 for a count. Only other counts with decimals settle it."""
+        if self.options.decimal or self.options._as_first_released or "," in cell or not reads_either_way(cell):
+            return False
+        proof = _LARGE_DECIMAL if self.names[position] not in ("n", "events") else _DECIMAL
+        return not any(map(proof.fullmatch, self.columns[position]))
 
     def _position(self, column: str) -> int:
         if (position := self.position_of(column)) is None:
@@ -296,47 +330,38 @@ def read_table(
     records, delimiter = _read_records(path, file, options, expected, notes)
     if not records:
         raise refusal(file, "Expected a table, but the file is empty.", "Add a header and at least one row.")
+    records = with_joined_headers(records)
     header, rows = find_table(records, delimiter, expected, found, notes)
     if not rows:
         found.add(file, f"There are no rows to read under the header in row {header.number}.", "Add at least one.")
         found.raise_if_any()
     headers, columns = named_columns(header, rows, found, notes)
-    names = column_names(f"{file}, row {header.number}", headers, options.columns or {}, found)
+    names = column_names(f"{file}, row {header.number}", headers, options.columns or {}, found, expected)
     if problems is None:
         found.raise_if_any()
     row_numbers = tuple(row.number for row in rows)
-    return Table(file, headers, names, columns, header.number, row_numbers, notes, options, delimiter)
+    titles = tuple(" ".join(row.cells).strip() for row in records[: limits.LEADING_ROWS] if row.number < header.number)
+    return Table(file, headers, names, columns, header.number, row_numbers, notes, options, delimiter, titles=titles)
 
 
 def _read_records(
     path: Path, file: str, options: TableOptions, expect: Collection[str], notes: list[str]
 ) -> tuple[list[Record], str | None]:
     """The content decides the format, since files are often misnamed."""
-    content = read_bytes(path, file)
+    selections = [[one] if isinstance(one, str) else one for one in (options.select or {}).values()]
+    content, numbers = read_content(path, file, max(selections, key=_rarity, default=()))
     if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise refusal(
-            file,
-            "This is an old Excel file (.xls), or a workbook with a password.",
-            "Save it as .xlsx with no password, or as CSV.",
-        )
+        return read_xls(file, content, options.sheet, expect, notes), None
     if content.startswith(b"PK\x03\x04"):
         return read_workbook(file, content, options.sheet, expect, notes), None
     if options.sheet is not None:
-        raise refusal(file, "A sheet is set, but this is not an Excel workbook.", "Remove the sheet setting.")
-    return split_text(file, decode(file, content, options.encoding, notes), options.delimiter, expect)
+        raise refusal(file, "A sheet is set, but this is not a workbook.", "Remove the sheet setting.")
+    records, delimiter = split_text(file, decode(file, content, options.encoding, notes), options.delimiter, expect)
+    return [
+        Record(numbers[min(row.number, len(numbers)) - 1], row.cells) for row in records
+    ] if numbers else records, delimiter
 
 
-def read_bytes(path: Path, file: str) -> bytes:
-    try:
-        status = path.stat()
-        if stat.S_ISREG(status.st_mode) and status.st_size <= limits.MAX_FILE_BYTES:
-            return path.read_bytes()
-    except FileNotFoundError:
-        raise refusal(file, f"There is no file at {path}.", "Check the name and the folder.") from None
-    except (OSError, ValueError) as error:
-        reason = getattr(error, "strerror", None) or error
-        raise refusal(file, f"The file cannot be read: {reason}.", "Check its name and its permissions.") from None
-    if not stat.S_ISREG(status.st_mode):
-        kind = "a folder" if stat.S_ISDIR(status.st_mode) else "not an ordinary file"
-        raise refusal(file, f"Expected a file, but {path} is {kind}.", "Name a CSV, TSV or .xlsx file.")
-    raise limits.too_large(file, f"{limits.MAX_FILE_BYTES // limits.MEGABYTE} MB")
+def _rarity(words: Sequence[str]) -> int:
+    """A guess: few rows hold a long word, unless it is the UN's name for its usual variant."""
+    return min((len(word) * (word.lower() != "medium") for word in words), default=0)

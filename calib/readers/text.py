@@ -28,6 +28,13 @@ def folded(text: str) -> str:
     return one_line(narrow(text)).lower()
 
 
+def unaccented(text: str) -> str:
+    """Folded, and without accents, which people leave out at will."""
+    if (text := folded(text)).isascii():
+        return text
+    return "".join(letter for letter in unicodedata.normalize("NFD", text) if not unicodedata.combining(letter))
+
+
 def as_name(text: str) -> str:
     """The form in which names are compared: 'On ART' and 'on-art' are both 'on_art'."""
     return "_".join(narrow(text).lower().replace("-", " ").split()) or text

@@ -71,7 +71,7 @@ def parse_time(cell: str, clock: Clock) -> Span:
 
 def parse_date(cell: str, clock: Clock, file: str, date_format: str | None = None) -> Span:
     """A date is the model's day, week or month that begins then, and otherwise an instant. A period includes its last day."""
-    ends = [_days(part, file, date_format) for part in _TO.split(folded(cell), 1)]
+    ends = [parse_days(part, file, date_format) for part in _TO.split(folded(cell), 1)]
     (first, _), (last, days) = ends[0], ends[-1]
     start = clock.time_of(first)
     if len(ends) == 1 and days == 1:
@@ -98,7 +98,7 @@ def _period(start: float, end: float, clock: Clock) -> str:
     return f"{clock.label(start)} to {dt.date.fromisoformat(str(clock.label(end))) - dt.timedelta(1)}"
 
 
-def _days(text: str, file: str, date_format: str | None) -> tuple[dt.datetime, int]:
+def parse_days(text: str, file: str, date_format: str | None) -> tuple[dt.datetime, int]:
     """The first moment of a day or a month, and its number of days."""
     own: Mapping[str, bool] = {date_format: not re.search("%[djuwaA]", date_format)} if date_format else {}
     for form, is_month in {**own, **dict.fromkeys(_DAYS, False), **dict.fromkeys(_MONTHS, True)}.items():

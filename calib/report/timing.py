@@ -78,8 +78,8 @@ class Timing:
             first, last = (np.datetime64(ends[at], "s").astype(float) / 86_400 for at in (0, -1))
         else:
             first, last = float(ends[0]), float(ends[-1])
-        if first % 1:
-            return first, first
+        if first % 1 or last % 1:  # an instant, or a period between two
+            return first, last
         before = 0 if self.is_yearly else self.width / 2
         return first - before, last + (self.width if len(ends) == 1 else 1) - before
 

@@ -15,7 +15,7 @@ import tomli_w
 
 from calib.errors import InputError, Problem
 from calib.examples import STUDY_FILE, write_study
-from calib.readers.table import read_bytes
+from calib.readers.unpacking import read_bytes
 from calib.study.loading import Study, read_study
 from calib.study.locating import ArgumentLocator
 from calib.study.schema import FORMAT

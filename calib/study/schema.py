@@ -46,6 +46,8 @@ class FileSpec(_Section):
     fill: dict[str, Text] | None = None
     scale: dict[str, Annotated[float, Field(gt=0, le=1e12)]] | None = None
     date_format: str | None = None
+    fiscal_year_start: int | None = None
+    plus_minus: str | None = None
 
 
 File = Annotated[FileSpec, BeforeValidator(lambda given: {"file": given} if isinstance(given, str) else given)]
