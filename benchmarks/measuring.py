@@ -32,9 +32,13 @@ def machine() -> str:
 
 def command(*arguments: object, cache: Path | str = "off") -> Cost:
     """`calib` in a new process, from its start to its end."""
-    line, began = [sys.executable, "-m", "calib", *map(str, arguments)], perf_counter()
-    process = subprocess.Popen(line, stdout=subprocess.DEVNULL, env=os.environ | {"EPICALIB_CACHE": str(cache)})
-    _, status, usage = os.wait4(process.pid, 0)
+    return process([sys.executable, "-m", "calib", *map(str, arguments)], cache)
+
+
+def process(line: list[str], cache: Path | str = "off") -> Cost:
+    began = perf_counter()
+    running = subprocess.Popen(line, stdout=subprocess.DEVNULL, env=os.environ | {"EPICALIB_CACHE": str(cache)})
+    _, status, usage = os.wait4(running.pid, 0)
     if status:
         raise subprocess.CalledProcessError(os.waitstatus_to_exitcode(status), line)
     return Cost(perf_counter() - began, usage.ru_maxrss / 2**20)

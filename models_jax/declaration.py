@@ -89,6 +89,8 @@ class Indicator:
     family: str
     extra_sd: tuple[float, float] = (0.02, 0.4)
     """The 95% range of the default prior for its error beyond sampling, on the family's link scale."""
+    seldom_above: float = math.inf
+    """Among all adults, as a proportion. A higher value with no unit may be a percentage, so a study must say."""
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,14 @@
 """Arguments and flags that several commands share."""
 
 import tomllib
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from calib.errors import InputError, Problem
+from calib.study.toml_slips import thousands_in_lists
 
 Study = Annotated[str, typer.Argument(metavar="STUDY", help="A study's folder, or the name of a bundled study.")]
 Run = Annotated[Path, typer.Argument(metavar="RUN", help="A run's folder.")]
@@ -54,6 +56,8 @@ def assignments(given: list[str] | None) -> dict[str, Any]:
             raise InputError(Problem(f"--set {key}", "It is set twice.", "Set it once."))
         if key in _WORDS and text.isalpha():  # a shell would strip its quotes
             text = f'"{text}"'
+        for slip in thousands_in_lists("", text):
+            raise InputError(replace(slip, where=f"--set {key}"))
         try:
             parsed[key] = tomllib.loads(f"value = {'0' * text.startswith('.')}{text}")["value"]
         except tomllib.TOMLDecodeError:

@@ -43,6 +43,8 @@ def whole_table(table: Table) -> Columns:
 
 def table_of(kind: str, table: Table) -> Columns:
     """A table of costs, effects, parameters or weights, whose headers need no prefix."""
+    if kind in ("cost", "effect") and {"strategy", kind} <= set(table.names):
+        return _long(table, (kind,))
     if kind == "weight":
         own = [name for name in table.names if name != "draw"]
         if len(own) != 1:
@@ -109,8 +111,8 @@ def _cells(table: Table, name: str, problems: Problems) -> Any:
     return np.full(len(table), np.nan)
 
 
-def _long(table: Table) -> Columns:
-    if missing := [name for name in ("strategy", "cost", "effect") if name not in table.names]:
+def _long(table: Table, kinds: tuple[str, ...] = ("cost", "effect")) -> Columns:
+    if missing := [name for name in ("strategy", *kinds) if name not in table.names]:
         refuse(table.file, f"This looks like the long layout, but has no column '{missing[0]}'.", _LAYOUTS)
     problems = Problems(table.file)
     shared = {}
@@ -122,7 +124,7 @@ def _long(table: Table) -> Columns:
         else:
             where = f"{table.file}, column {quoted(header)}"
             problems.add(where, "This column is not known.", f"Rename or remove it. {_LAYOUTS}")
-    outcomes: dict[str, Floats] = {kind: _cells(table, kind, problems) for kind in ("cost", "effect")}
+    outcomes: dict[str, Floats] = {kind: _cells(table, kind, problems) for kind in kinds}
     strategies = _labels(table, "strategy", problems)
     draws = _labels(table, "draw", problems) if "draw" in table.names else None
     problems.raise_if_any()

@@ -1,5 +1,6 @@
 """Draws from files: one table, several, or a run."""
 
+import re
 import warnings
 from collections import Counter
 from collections.abc import Callable
@@ -12,7 +13,8 @@ import numpy as np
 
 from calib.economics._checks import refuse
 from calib.economics._draws import Draws
-from calib.economics._layouts import LONG_COLUMNS, Columns, table_of, whole_table
+from calib.economics._layouts import Columns, table_of, whole_table
+from calib.economics._other_tools import HEADERS, as_ours
 from calib.errors import suggest
 from calib.readers.options import with_flags
 from calib.readers.problems import Problems, quoted
@@ -20,6 +22,8 @@ from calib.readers.run_folder import ANALYSIS, analyses_in, read_json, require_r
 from calib.readers.table import TableOptions, read_table
 
 File = str | PathLike[str]
+
+_KIND_WORD = re.compile(r"(?i)(?:^|[\W_]+)(?:costs?|effect(?:s|iveness)?|qalys?)(?![a-z])[\W_]*")
 
 
 def read_draws(
@@ -62,7 +66,7 @@ def read_draws(
 
     def read(path: File, kind: str | None, settings: TableOptions | None = options) -> Columns:
         with with_flags():
-            found = read_table(Path(path), settings, expect=("draw",) if kind else LONG_COLUMNS)
+            found = as_ours(read_table(Path(path), settings, expect=("draw",) if kind else HEADERS), not kind)
             columns = table_of(kind, found) if kind else whole_table(found)
         for note in found.notes:
             on_note(note)
@@ -80,7 +84,7 @@ def read_draws(
         parts.append(read(table, None))
     separate = {"cost": costs, "effect": effects, "param": parameters, "weight": weights}
     parts += [read(path, kind) for kind, path in separate.items() if path is not None]
-    return _as_draws(_joined(parts))
+    return _as_draws(_with_matching_names(_joined(parts), bool(costs), on_note))
 
 
 def chosen_analysis(folder: Path, analysis: str | None) -> tuple[str, dict[str, Any]]:
@@ -128,6 +132,26 @@ def _matching_rows(whole: Columns, part: Columns) -> slice | list[int]:
         what = f"There is no draw {quoted(absent[0])}, which {whole.file} has."
         refuse(part.file, what, "Give every table the same draws.")
     return [position[label] for label in whole.labels]
+
+
+def _with_matching_names(columns: Columns, are_apart: bool, on_note: Callable[[str], object]) -> Columns:
+    """Separate tables may head one strategy `costs1` and `effects1`. Where even that leaves no name shared, order pairs them."""
+    costs, effects = ([name for kind, name in columns.values if kind == wanted] for wanted in ("cost", "effect"))
+    if not are_apart or len(costs) != len(effects) or set(costs) & set(effects):
+        return columns
+    short = {key: _KIND_WORD.sub("", key[1]) or key[1] for key in columns.values if key[0] in ("cost", "effect")}
+    ours, theirs = ([name for (kind, _), name in short.items() if kind == wanted] for wanted in ("cost", "effect"))
+    if len(set(ours)) < len(ours):
+        ours = costs
+    if set(ours) != set(theirs):
+        if set(ours) & set(theirs):
+            return columns
+        theirs = ours
+    pairs = ", ".join(f"{cost} with {effects[theirs.index(name)]}" for cost, name in zip(costs, ours, strict=True))
+    on_note(f"{columns.file}: the columns share no name, so they are paired: {pairs}.")
+    names = {("cost", old): new for old, new in zip(costs, ours, strict=True)}
+    names |= {("effect", old): new for old, new in zip(effects, theirs, strict=True)}
+    return replace(columns, values={(key[0], names.get(key, key[1])): one for key, one in columns.values.items()})
 
 
 def _as_draws(columns: Columns) -> Draws:

@@ -1,19 +1,29 @@
 """Exports of UNAIDS's AIDSinfo: a row for each place and a column for each year, with the indicator in the file's name."""
 
 import re
+from typing import NamedTuple
 
 from calib.errors import suggest
 from calib.importing.findings import Row, at_year_end
 from calib.importing.request import Request, number_at
 from calib.readers import Table
 from calib.readers.labels import SEXES, parse_age
+from calib.readers.numbers import Number
 from calib.readers.problems import CellError, Problems, refusal
 from calib.readers.text import folded
 
 HEADERS = ("country", "states", "region")
 MODELLED = "Modelled estimate: UNAIDS AIDSinfo, not independent data"
+# Figures of other people or other measures, whose titles hold the same words as ours.
+OTHER_FIGURES = (
+    r"pregnan|mother|orphan|avert|ratio\b|change|per 100,?000|sex work|men who|inject|prison|transg|tubercul|\btb\b"
+)
 # Words in the file's name, the narrowest first; and the unit.
 _INDICATORS = {
+    "suppressed": (
+        r"people on art (who|with).* suppress.*(\(%\)|percent)|on art who achieve viral suppression",
+        "percent",
+    ),
     "on_art": (r"receiving art \(#\)|number of people on art", "count"),
     "art_coverage": (r"receiving art|coverage of people|on treatment", "percent"),
     "diagnosed": (r"know their (hiv )?status \(%\)", "percent"),
@@ -25,39 +35,53 @@ _INDICATORS = {
 }
 
 
+class Figure(NamedTuple):
+    indicator: str
+    unit: str
+    sex: str
+    age: str
+
+
+def observation(figure: Figure, year: str, place: str, *numbers: Number | None) -> Row | None:
+    """From a value and the two ends of its interval. An end such as <1000 is not known."""
+    value, *ends = numbers
+    if value is None:
+        return None
+    is_counted = figure.indicator == "on_art"  # the rest come from Spectrum, which was fitted to the surveys
+    row: Row = figure._asdict() | {
+        "year": at_year_end(int(year)) if figure.indicator in ("on_art", "art_coverage") else year,
+        "use": "fit" if is_counted else "holdout",
+        "source": f"{'Read: UNAIDS AIDSinfo' if is_counted else MODELLED}, {place}",
+    }
+    if value.bound:
+        return row | {"upper" if value.bound == "<" else "lower": value.amount}
+    known = {name: end.amount for name, end in zip(("lower", "upper"), ends, strict=True) if end and not end.bound}
+    return row | {"value": value.amount} | known
+
+
 def recognises(table: Table) -> bool:
     return table.names[0] in HEADERS and any(re.fullmatch(r"\d{4}", name) for name in table.names)
 
 
 def read(table: Table, request: Request, problems: Problems) -> list[Row]:
-    indicator, sex, age = _about(table, request)
     indices, place = request.rows_of_place(table, table.names[0])
-    is_counted = indicator == "on_art"  # the rest come from Spectrum, which was fitted to the surveys
-    about = {"indicator": indicator, "sex": sex, "age": age, "unit": _INDICATORS[indicator][1]}
-    about |= {
-        "use": "fit" if is_counted else "holdout",
-        "source": f"{'Read: UNAIDS AIDSinfo' if is_counted else MODELLED}, {place}",
-    }
-    rows, gaps = [], []
+    indicator, sex, age = _about(table, request)
+    figure, rows, gaps = Figure(indicator, _INDICATORS[indicator][1], sex, age), [], []
     for index in indices:
         for year in (name for name in table.names if re.fullmatch(r"\d{4}", name)):
-            value, lower, upper = (
-                number_at(table, index, year + suffix, problems) for suffix in ("", "_lower", "_upper")
+            ends = (
+                number_at(table, index, f"{year}_{end}", problems) or number_at(table, index, year, Problems(""), end)
+                for end in ("lower", "upper")
             )
-            if value is None:
+            if row := observation(figure, year, place, number_at(table, index, year, problems), *ends):
+                rows.append(row)
+            else:
                 gaps.append(year)
-            elif value.bound:
-                rows.append(about | {"year": year, "upper" if value.bound == "<" else "lower": value.amount})
-            else:  # an end such as <1000 is not known
-                ends = {name: end.amount for name, end in (("lower", lower), ("upper", upper)) if end and not end.bound}
-                rows.append(about | {"year": year, "value": value.amount, **ends})
-    if indicator in ("on_art", "art_coverage"):
-        rows = [row | {"year": at_year_end(int(str(row["year"])))} for row in rows]
     notes = {
         f"read as {indicator}, for sex {sex} and ages {age}": True,
         f"no figure for {', '.join(gaps)}": bool(gaps),
         "these are modelled estimates, not independent data, so they are held out. Fit them only without their surveys": (
-            not is_counted
+            indicator != "on_art"
         ),
         "these include children, whom the model `hiv` lacks. Export the figures for adults": parse_age(age).start < 15,
     }
@@ -67,9 +91,8 @@ def read(table: Table, request: Request, problems: Problems) -> list[Row]:
 
 def _about(table: Table, request: Request) -> tuple[str, str, str]:
     title = folded(table.file)
-    indicator = request.indicator or next(
-        (name for name, (words, _) in _INDICATORS.items() if re.search(words, title)), ""
-    )
+    named_so = (name for name, (words, _) in _INDICATORS.items() if re.search(words, title))
+    indicator = request.indicator or ("" if re.search(OTHER_FIGURES, title) else next(named_so, ""))
     if indicator not in _INDICATORS:
         what = (
             f"There is no indicator '{indicator}'." if indicator else "Its name does not say which indicator it holds."

@@ -11,7 +11,7 @@ from calib.readers.labels import parse_age
 from calib.readers.numbers import is_missing
 from calib.readers.problems import Problems, quoted
 from calib.readers.rows import Row as Cells
-from calib.readers.rows import year_remark_notes
+from calib.readers.rows import year_notes
 from calib.readers.text import folded
 
 HEADERS = ("indicator", "year", "geography", "fips", "cases")
@@ -60,7 +60,7 @@ def read(table: Table, request: Request, problems: Problems) -> list[Row]:
             )
             if "^" in cells.text("geography"):
                 table.notes.append(f"{cells.where}: AtlasPlus marks this place's deaths as incompletely reported.")
-    table.notes.extend(year_remark_notes(table, kept))
+    table.notes.extend(year_notes(table, {index: table.column("year")[index][:4] for index in kept}))
     table.notes.extend(
         f"{table.file}: left out {count} rows of {quoted(name)}, which no model has." for name, count in others.items()
     )

@@ -1,22 +1,28 @@
 """Tables that agencies publish, as a study's own."""
 
+import csv
+import io
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
 from calib.errors import InputError, Problem
-from calib.importing import aidsinfo, atlasplus, population
+from calib.importing import aidsinfo, atlasplus, population, unaids
 from calib.importing.findings import Row, as_table
 from calib.importing.request import Request
 from calib.progress import Progress
 from calib.readers import Table, TableOptions, read_table
 from calib.readers.problems import Problems, quoted, refusal
+from calib.readers.reshaping import selected
 
 _READERS: tuple[tuple[Callable[[Table], bool], Callable[[Table, Request, Problems], list[Row]]], ...] = (
     (atlasplus.recognises, atlasplus.read),
     (population.recognises, population.read),
+    (unaids.recognises, unaids.read),
     (aidsinfo.recognises, aidsinfo.read),
 )
+HEADERS = (*atlasplus.HEADERS, *population.HEADERS, *unaids.HEADERS, *aidsinfo.HEADERS)
 
 
 def import_tables(
@@ -51,9 +57,11 @@ def import_tables(
     rows: dict[tuple[object, ...], tuple[Row, str]] = {}
     for file in [files] if isinstance(files, str | PathLike) else files:
         problems = Problems(Path(file).name)
-        table = read_table(Path(file), options, expect=(*atlasplus.HEADERS, *population.HEADERS, *aidsinfo.HEADERS))
+        # A long file is sifted as it is read. Which column holds the place is not known until then.
+        sifting = replace(options or TableOptions(), select={"": place}) if place else options
+        table = read_table(Path(file), sifting, expect=HEADERS)
         if not (read := next((read for recognises, read in _READERS if recognises(table)), None)):
-            what = f"Expected an AtlasPlus, AIDSinfo or UN population table, found {', '.join(map(quoted, table.headers[:4]))}."
+            what = f"Expected an AtlasPlus, UNAIDS or UN population table, found {', '.join(map(quoted, table.headers[:4]))}."
             raise refusal(table.file, what, "For a layout of your own, map its columns in the study: see docs/data.md.")
         for row in read(table, request, problems):
             key = tuple(row.get(name) for name in ("indicator", "year", "sex", "age", "group"))
@@ -72,3 +80,25 @@ def import_tables(
             Problem("import", what, "Import each kind of table apart." if rows else "See the notes above.")
         )
     return as_table(row for row, _ in rows.values())
+
+
+def as_a_studys_table(table: Table) -> Table:
+    """A download that a study names as it is. Any other table, and one with settings for its layout, is left alone."""
+    options = table.options
+    is_our_layout = {"indicator", "value"} <= set(table.names) or "population" in table.names
+    read = next((read for recognises, read in _READERS[1:] if recognises(table)), None)
+    if not read or is_our_layout or options.columns or options.wide or options.fill or options.scale or options.ignore:
+        return table
+    problems = Problems(table.file)
+    rows = read(selected(table), Request(None, None, None, None, is_a_study=True), problems)
+    problems.raise_if_any()
+    if not rows:
+        raise refusal(table.file, "Found no row that a study could use.", "`calib import` says what it leaves out.")
+    names, *cells = csv.reader(io.StringIO(as_table(rows)))
+    table.notes.append(
+        f"{table.file}: it is read as `calib import` writes it, and row numbers from here on are of that."
+    )
+    numbers, plain = tuple(range(2, len(cells) + 2)), TableOptions(decimal=".")
+    return Table(
+        table.file, tuple(names), tuple(names), tuple(zip(*cells, strict=True)), 1, numbers, table.notes, plain, ","
+    )

@@ -69,9 +69,9 @@ def init_from(file: str | PathLike[str], folder: str | PathLike[str]) -> str:
         What it found, left out and assumed, and what to check. The study's comments say the same.
 
     Example:
-        >>> calib.init_from("Malawi.PJNZ", "malawi")  # no such file here
-        Traceback (most recent call last):
-        calib.errors.InputError: Malawi.PJNZ: There is no file at Malawi.PJNZ. Check the name and the folder.
+        >>> account = calib.init_from("Malawi.PJNZ", "malawi")
+        >>> pd.read_csv("malawi/observations.csv")["indicator"].unique().tolist()
+        ['prevalence', 'on_art', 'art_coverage', 'suppressed']
     """
     spectrum = Spectrum(Pjnz(Path(file)), account := Account())
     tables = _tables(spectrum)

@@ -15,7 +15,7 @@ _LONG = {"location", "time", "agegrp", "popmale", "popfemale"}
 
 
 def recognises(table: Table) -> bool:
-    return set(table.names) >= _LONG or {"name", "age"} <= set(table.names)
+    return set(table.names) >= _LONG or ({"name", "age"} <= set(table.names) and any(map(str.isdigit, table.names)))
 
 
 def read(table: Table, request: Request, problems: Problems) -> list[Row]:

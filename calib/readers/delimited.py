@@ -19,13 +19,19 @@ _EXCEL_HINT = re.compile(r'"?sep=([^"\r\n])"?[^\w\r\n]*(?=[\r\n])', re.IGNORECAS
 _END = "\x01"
 
 
-def split_text(file: str, text: str, delimiter: str | None, expect: Collection[str]) -> tuple[list[Record], str]:
+def split_text(
+    file: str, text: str, delimiter: str | None, expect: Collection[str], decimal: str | None = None
+) -> tuple[list[Record], str]:
     """The rows that are not empty, numbered as a spreadsheet shows them, and the delimiter."""
     if re.match(r"\s*(<[!?a-zA-Z]|%PDF|\{\s*\"|\[\s*\{)", text[:200]):
         raise refusal(file, "Expected a table, but this is HTML, XML, JSON or PDF.", "Save the table as CSV or .xlsx.")
     if hint := _EXCEL_HINT.match(text):
         delimiter, text = delimiter or hint[1], text[hint.end() :]
     delimiter = delimiter or max(_DELIMITERS, key=lambda candidate: _fit(text[:1_000_000], candidate, expect))
+    if delimiter == decimal == "," and re.fullmatch(
+        r"[^,\n]*(\n[^,\n]*,?\d*\r?){1,50}", "\n".join(text.split("\n", 50)[:50])
+    ):
+        delimiter = ";"  # one column, whose commas are decimal marks
     # Counted in the text, so that a huge table is refused before any of it is built.
     limits.check_extent(file, max(text.count("\n"), text.count("\r")), text.count(delimiter))
 

@@ -29,6 +29,8 @@ class TableOptions:
         fill: For each of our names, its cell in every row.
         scale: For each of our names, a factor.
         date_format: As for `strptime`, such as "%d/%m/%Y".
+        fiscal_year_start: The month, from 1, in which a year such as 2016/17 or FY2017 begins.
+        plus_minus: What follows a plus-minus sign: "se", or "margin" for half of a 95% interval.
 
     Example:
         >>> options = TableOptions(decimal=",", columns={"value": "Prevalence"})

@@ -53,7 +53,7 @@ def reshaped(table: Table, known: Collection[str], value: str) -> Table:
     unwanted = [*(options.ignore or ()), *(one for one in options.select or () if _name_of(table, one) not in known)]
     ignored = [table.names[table.position_of(header) or 0] for header in unwanted]
     unwanted += single_place_columns(table, [*known, *ignored])
-    table = _without(replace(table, columns=tuple(columns)), {table.position_of(header) for header in unwanted})
+    table = without_columns(replace(table, columns=tuple(columns)), {table.position_of(header) for header in unwanted})
     if options.wide:
         table = _lengthened(table, known, value)
     for name, cell in (options.fill or {}).items():
@@ -110,14 +110,14 @@ def _lengthened(table: Table, known: Collection[str], value: str) -> Table:
         raise refusal(table.file, "The wide setting leaves no column with a value.", "Check the headers.")
     if empty := len(table) * len(meanings) - len(cells):
         table.notes.append(f"{table.file}: {empty:,} empty cells of the wide table give no row.")
-    longer = _without(table, set(meanings)).rows([row for row, _ in cells])
+    longer = without_columns(table, set(meanings)).rows([row for row, _ in cells])
     for name in dict.fromkeys(name for own in meanings.values() for name in own):
         longer = _with(longer, name, [str(meanings[at].get(name, "")) for _, at in cells])
     longer = _with(longer, value, [table.columns[at][row] for row, at in cells])
     return replace(longer, origins=tuple(table.headers[at] for _, at in cells))
 
 
-def _without(table: Table, positions: Collection[int | None]) -> Table:
+def without_columns(table: Table, positions: Collection[int | None]) -> Table:
     kept = [at for at in range(len(table.names)) if at not in positions]
     headers, names = (tuple(labels[at] for at in kept) for labels in (table.headers, table.names))
     return replace(table, headers=headers, names=names, columns=tuple(table.columns[at] for at in kept))

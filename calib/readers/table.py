@@ -356,7 +356,9 @@ def _read_records(
         return read_workbook(file, content, options.sheet, expect, notes), None
     if options.sheet is not None:
         raise refusal(file, "A sheet is set, but this is not a workbook.", "Remove the sheet setting.")
-    records, delimiter = split_text(file, decode(file, content, options.encoding, notes), options.delimiter, expect)
+    records, delimiter = split_text(
+        file, decode(file, content, options.encoding, notes), options.delimiter, expect, options.decimal
+    )
     return [
         Record(numbers[min(row.number, len(numbers)) - 1], row.cells) for row in records
     ] if numbers else records, delimiter

@@ -16,6 +16,7 @@ from typing import IO, Any, NamedTuple
 from calib.errors import InputError
 from calib.readers import limits
 from calib.readers.problems import refusal
+from calib.readers.text import folded
 
 _PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh91AY": bz2.open, b"\xfd7zXZ\x00": lzma.open}
 _CHUNK = limits.MEGABYTE
@@ -46,8 +47,7 @@ def read_content(path: Path, file: str, wanted: Collection[str] = ()) -> Content
             if size > limits.MAX_UNPACKED_BYTES:
                 raise limits.too_large(file, f"{limits.MAX_UNPACKED_BYTES // limits.MEGABYTE} MB unpacked")
     is_workbook = start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
-    # Plain letters are the same bytes in any encoding that has no zeros.
-    words = [max(re.findall("[a-z0-9]+", one.lower()), key=len, default="").encode() for one in wanted]
+    words = [*map(_as_pattern, wanted)]
     with _opened(path, file) as stream:
         if words and size > SIFTED_FROM and lines > limits.LEADING_ROWS and not (is_workbook or b"\0" in start):
             return _sifted(stream, file, words)
@@ -57,9 +57,17 @@ def read_content(path: Path, file: str, wanted: Collection[str] = ()) -> Content
         return Content(stream.read())
 
 
+def _as_pattern(text: str) -> bytes:
+    """For every row that may hold it. Plain letters are the same bytes in any encoding that has no zeros."""
+    parts = re.split("([a-z0-9]+)", folded(text)[:100])
+    gaps = [f".{{0,{4 * len(gap)}}}" if not gap.isascii() else "[^a-z0-9]*" for gap in parts[2:-1:2]]
+    ending = "(?![a-z0-9])" * (len(parts) > 1 and not parts[-1])
+    return ("".join(word + gap for word, gap in zip(parts[1::2], [*gaps, ending], strict=False))).encode()
+
+
 def _sifted(stream: IO[bytes], file: str, words: list[bytes]) -> Content:
     kept, numbers, size, row = [], [], 0, b""
-    number, is_wanted = 0, re.compile(b"|".join(words), re.IGNORECASE).search
+    number, is_wanted = 0, re.compile(b"|".join(words), re.DOTALL).search
     for line in iter(partial(stream.readline, _CHUNK), b""):
         row += line
         if len(row) >= _CHUNK:
@@ -68,7 +76,7 @@ def _sifted(stream: IO[bytes], file: str, words: list[bytes]) -> Content:
             continue
         if (number := number + 1) > limits.MAX_SIFTED_ROWS:
             raise limits.too_large(file, f"{limits.MAX_SIFTED_ROWS:,} rows")
-        if number <= limits.LEADING_ROWS or number % SAMPLED == 0 or is_wanted(row):
+        if number <= limits.LEADING_ROWS or number % SAMPLED == 0 or is_wanted(row.lower()):
             kept.append(row)
             numbers.append(number)
             if (size := size + len(row)) > limits.MAX_SIFTED_BYTES:

@@ -51,7 +51,7 @@ def read_workbook(
     except Exception as error:  # A damaged workbook fails in zipfile, zlib, the XML parser or openpyxl, in any way.
         raise refusal(
             file,
-            "Expected a workbook (.xlsx or .ods), or a zip of one CSV file, but the file is damaged or is another kind of archive.",
+            "Expected a workbook or a zip of one CSV file, but the file is damaged or is another kind of archive.",
             "Open it in a spreadsheet program and save it again as .xlsx or CSV.",
         ) from error
 

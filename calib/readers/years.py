@@ -44,7 +44,7 @@ def is_target(cell: str) -> bool:
 def parse_when(cell: str, is_count: bool, file: str, options: TableOptions) -> Span:
     """A count may be a total, so its month is a period, where a share's is an instant."""
     text = unaccented(cell)
-    if re.search(r"\d[-/.]\d\d?[-/.]\d", text):
+    if re.search(r"\d([-/.])\d\d?\1\d", text):
         day = parse_days(text, file, options.date_format)[0]
         return _instant(day.year + (day.timetuple().tm_yday - 0.5) / (365 + calendar.isleap(day.year)), 3)
     if span := _across_two_years(cell, text, is_count, file, options.fiscal_year_start):

@@ -39,7 +39,9 @@ def contents(study: Study) -> dict[str, list[str]]:
         ],
         **({"Migration residual": ["Look: " * left.is_large + left.text]} if (left := study.model.residual()) else {}),
         f"Analyses: {len(study.analyses) or 'none'}": [
-            f"{name}: {one.period}; {', '.join(one.strategies)}" for name, one in study.analyses.items()
+            f"{name}: {one.period}; {', '.join(one.strategies)}"
+            + f"; thresholds {' and '.join(f'{wtp:.10g}' for wtp in one.spec.thresholds)}" * bool(one.spec.thresholds)
+            for name, one in study.analyses.items()
         ],
         **_for_formulas(study.model),
     }

@@ -41,8 +41,17 @@ class Formula:
     def parse(
         cls, text: str, known: Collection[str], where: str, definitions: Mapping[str, str] | None = None
     ) -> "Formula":
-        """A name among the `definitions` stands for its own formula."""
-        definitions, text = definitions or {}, " ".join(text.split())
+        """A name among the `definitions` stands for its own formula. A comment runs from # to the end of its line."""
+        for code, _, comment in (line.partition("#") for line in text.splitlines()):
+            if code.strip() and set(re.findall(r"[-+*/][ (]*(\w+)", comment[:LONGEST])) & {
+                *known,
+                *(definitions or ()),
+            }:
+                what = f"'#{comment[:80]}' would be a comment, but looks like more of the formula."
+                raise InputError(
+                    Problem(where, what, "Move the comment to the end, or give each term a line of its own.")
+                )
+        definitions, text = definitions or {}, " ".join(re.sub(r"#[^\n]*", "", text).split())
         names: set[str] = set()
         try:
             if len(text) > LONGEST:

@@ -27,6 +27,7 @@ from calib.study.own_code import OwnCode
 from calib.study.parameters import Choice
 from calib.study.planes import check_planes
 from calib.study.schema import StudySpec, parse_study
+from calib.study.screening import require_units, without_leading_zeros
 from calib.study.soundness import require_sound
 from calib.study.sources import Sources, own_files, references
 from calib.study.surveys import check_information
@@ -108,13 +109,15 @@ def read_study(
     import_roots: Sequence[str] = (),
     objects: Mapping[str, Any] | None = None,
     where: Locator | None = None,
+    as_first_released: bool = False,
 ) -> Study:
     """For a run's study, give the settings, files and roots that it records: the model then has that fit's equations.
 
     A study that was made in Python has `objects` that no file holds, and a `where` that names arguments.
+    `as_first_released` reads doubtful cells as version 0.1 did, since a posterior belongs to the data as they were read.
     """
-    sources = Sources(_find(study), objects or {})
-    spec, where = parse_study(STUDY_FILE, sources.content(STUDY_FILE, STUDY_FILE), where)
+    sources = Sources(_find(study), objects or {}, as_first_released)
+    spec, where = parse_study(STUDY_FILE, sources.content(STUDY_FILE, STUDY_FILE), where, as_first_released)
     if not (named := [sources.find(file, where(*key)) for file, key in own_files(spec).items()]):
         return _assemble(sources, spec, where, fitted_with)
 
@@ -140,6 +143,9 @@ def _assemble(sources: Sources, spec: StudySpec, where: Locator, fitted_with: Ma
         objects = {text: sources.resolve(text, where(*key)) for text, key in references(spec).items()}
     blueprint = find_blueprint(spec, objects, where)
     tables, observations, official = sources.read_all(spec, blueprint, where)
+    if not sources.as_first_released:
+        require_units([*observations, *official], blueprint.indicators)
+    observations, zeros = without_leading_zeros(observations, blueprint.indicators, spec.likelihoods)
     observations, overlaps = hold_out_totals(observations)
     equations = {} if fitted_with is None else {name: fitted_with.get(name, False) for name in blueprint.mechanisms}
     settings = spec.settings | equations
@@ -162,7 +168,7 @@ def _assemble(sources: Sources, spec: StudySpec, where: Locator, fitted_with: Ma
     for_each(analyses, lambda name: check_planes(analyses[name]))
     for_each(analyses, lambda name: check_variants(analyses[name]))
     for_each(analyses, lambda name: check_information(analyses[name], model))
-    notes = (*sources.notes, *overlaps, *modelled_notes(observations), *model.notes, *likelihood.notes)
+    notes = (*sources.notes, *zeros, *overlaps, *modelled_notes(observations), *model.notes, *likelihood.notes)
     notes += tuple(table_notes(parameters))
     return Study(
         spec.name,

@@ -8,6 +8,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 
 from calib.errors import InputError, Problem, suggest
 from calib.study.locating import Locator
+from calib.study.toml_slips import explain_refusal, thousands_in_lists
 
 FORMAT = 1
 LONGEST = 40_000  # of a model's months, weeks or days
@@ -174,14 +175,20 @@ class StudySpec(_Section):
     analyses: dict[str, AnalysisSpec] = {}
 
 
-def parse_study(file: str, content: bytes, where: Locator | None = None) -> tuple[StudySpec, Locator]:
+def parse_study(
+    file: str, content: bytes, where: Locator | None = None, as_first_released: bool = False
+) -> tuple[StudySpec, Locator]:
     try:
         text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
         document = tomllib.loads(text)
     except UnicodeDecodeError:
         raise InputError(Problem(file, "Expected UTF-8 text.", "Save the file as UTF-8.")) from None
     except tomllib.TOMLDecodeError as error:
-        raise InputError(Problem(file, f"Expected TOML: {error}.", "Correct that line; text needs quotes.")) from None
+        raise InputError(explain_refusal(file, text, error)) from None
+    except RecursionError:
+        raise InputError(Problem(file, "Its brackets are nested too deeply.", "Correct it.")) from None
+    if not as_first_released and (slips := thousands_in_lists(file, text)):
+        raise InputError(*slips)
     where = where or Locator(file, text)
     if isinstance(found := document.get("format"), int) and found != FORMAT:
         advice = "Upgrade epicalib to open it." if found > FORMAT else f"Write format = {FORMAT}."

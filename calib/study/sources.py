@@ -12,6 +12,7 @@ from pydantic import BaseModel
 
 from calib.errors import InputError, Problem, Result, for_each, suggest
 from calib.examples import STUDY_FILE
+from calib.importing.exports import as_a_studys_table
 from calib.readers import Observation, TableOptions, read_input, read_observations, read_table
 from calib.study.locating import Locator
 from calib.study.own_code import OwnCode
@@ -49,8 +50,8 @@ def own_files(spec: StudySpec) -> dict[str, tuple[str, ...]]:
 class Sources:
     """Reads a study's tables and finds its Python objects. It keeps each file's content, for the run to store."""
 
-    def __init__(self, folder: Path, objects: Mapping[str, Any]) -> None:
-        self.folder, self.objects = folder, objects
+    def __init__(self, folder: Path, objects: Mapping[str, Any], as_first_released: bool) -> None:
+        self.folder, self.objects, self.as_first_released = folder, objects, as_first_released
         self.code: OwnCode | None = None
         self.files: dict[str, bytes] = {}
         self.notes: list[str] = []
@@ -84,6 +85,7 @@ class Sources:
                 optional=wanted.optional,
                 shares=wanted.shares,
                 clock=blueprint.clock,
+                convert=as_a_studys_table if name == "population" else None,
             )
             return self._read(spec.inputs[name], where("inputs", name), read)
 
@@ -95,7 +97,8 @@ class Sources:
             if any(file == other for _, other in listed[:index]):
                 raise InputError(Problem(at, f"'{file.file}' is listed twice.", "List it once."))
             kinds = {name: indicator.kind for name, indicator in blueprint.indicators.items()}
-            return self._read(file, at, partial(read_observations, indicators=kinds, clock=blueprint.clock))
+            read = partial(read_observations, indicators=kinds, clock=blueprint.clock)
+            return self._read(file, at, partial(read, convert=as_a_studys_table))
 
         required = [name for name, wanted in blueprint.inputs.items() if wanted.required]
         names, files = list(dict.fromkeys([*spec.inputs, *required])), range(len(listed))
@@ -146,7 +149,8 @@ class Sources:
 
     def _read(self, spec: FileSpec, where: str, read: Callable[..., tuple[Result, list[str]]]) -> Result:
         name = self.find(spec.file, where)
-        result, notes = read(self.folder / name, options=TableOptions(**spec.model_dump(exclude={"file"})))
+        options = TableOptions(**spec.model_dump(exclude={"file"}), _as_first_released=self.as_first_released)
+        result, notes = read(self.folder / name, options=options)
         self.content(name, where)
         self.notes += notes
         return result

@@ -26,8 +26,9 @@ def stored_study(run: Run, progress: Progress | None = None, given: Study | None
     manifest, made, copy = run.manifest, run._study, run.folder / "study"
     is_unedited = made and (copy / STUDY_FILE).is_file() and (copy / STUDY_FILE).read_bytes() == made.files[STUDY_FILE]
     study = given or (made if made and is_unedited else None)
+    is_early = str(manifest["versions"]["epicalib"]).startswith("0.1.")
     recorded = manifest["settings"], manifest["input_hashes"], manifest.get("import_roots", ())
-    study = study or read_study(copy, *recorded, objects=made.objects if made else None)
+    study = study or read_study(copy, *recorded, objects=made.objects if made else None, as_first_released=is_early)
     if study.fit_hash != manifest["fit_hash"] or (given and not given.has_settings(manifest["settings"])):
         what = "Its code, data, settings or priors have changed since the fit. Only its analyses may change."
         anew = "." if given else f": calib fit {copy} --out NEW_RUN"

@@ -124,7 +124,7 @@ class Builder:
 
         Args:
             name: In an expression, `v.name("column", age=40)` looks a value up, and `v.name["column"]` is a column.
-            keys: The columns that identify a row. An `age` finds its band. A `year` is linear between rows and level
+            keys: The columns that identify a row. An `age` or a `cycle` finds its band. A `year` is linear between rows and level
                 outside them, and so is `time` or `date` in a model in months, weeks or days. Either of those two takes
                 model time, and the file may have either column.
             values: The columns of numbers.

@@ -350,6 +350,8 @@ class Compartments(Builder):
             overlap = np.minimum(instants[1:], query.end) - np.maximum(instants[:-1], query.start)
             return np.maximum(overlap, 0) * self._per_unit
         times = np.arange(query.start, query.end) + self._stocks[query.indicator]
+        if query.start % 1 or query.end % 1:  # an instant, or the middle of a period between two
+            times = np.array([(query.start + query.end) / 2])
         times = times if len(times) else np.array([query.start])
         return np.maximum(1 - np.abs(instants - times[:, None]) * self._per_unit, 0).mean(0)
 

@@ -122,9 +122,9 @@ class Function(Builder):
 
     def _check(self, query: Query) -> None:
         super()._check(query)
-        if query.start == query.end:
+        if query.start == query.end or query.start % 1 or query.end % 1:
             raise ModelError(
-                f"This model has a value for each {self._clock.unit}, and no instants.", self._whole_units()
+                f"This model has a value for each {self._clock.unit}, and no instants or parts.", self._whole_units()
             )
 
     def _observe(self, scope: Scope, queries: Sequence[Query]) -> tuple[list[Array], Faults]:

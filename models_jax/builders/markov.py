@@ -332,7 +332,7 @@ class Markov(Builder):
         # A month is written to two decimals of a year, and a date exactly.
         rounding = 0.06 if self._clock.is_yearly else TOLERANCE
         gap = (query.start - self._start) * self._per_unit - self._cycle_of(query)
-        if query.end - query.start > 1 or abs(gap) > rounding:
+        if query.end - query.start > 1 or (query.end > query.start and query.end % 1) or abs(gap) > rounding:
             example = f"such as {self._clock.label(self._start + 1)}"
             advice = f"Give one {self._clock.unit}, {'or such an instant' if self._clock.is_yearly else example}."
             raise ModelError("Expected the instant at which a cycle starts.", advice)

@@ -1,5 +1,6 @@
 """What a model's own functions see: every parameter, table, state and derived value, by name."""
 
+import re
 from collections.abc import Callable, Iterable, Mapping
 from difflib import get_close_matches
 from typing import Any
@@ -58,7 +59,7 @@ def evaluate(expression: Expression, scope: Scope) -> Array:
 class Lookup:
     """An input table. `table["rate"]` is a column, and `table("rate", age=40, sex="male")` one of its values.
 
-    An age finds its band, and is NaN outside them all. A time is linear between rows, and level outside them.
+    An age or a cycle finds its band, and is NaN outside them all. A time is linear between rows, and level outside them.
     """
 
     def __init__(self, name: str, table: Table, keys: tuple[str, ...], clock: Clock) -> None:
@@ -80,9 +81,21 @@ class Lookup:
                 weights *= (self["age_from"] <= age) & (age < self["age_to"])
             elif key in self._time_keys:
                 weights *= _between(self[key], jnp.asarray(wanted)[..., None])
+            elif not isinstance(wanted, str):
+                weights *= self._covers(key, jnp.asarray(wanted)[..., None])
             else:
                 weights *= (self[key] == wanted) | ((self[key] == "both") & (key == "sex"))
         return jnp.where(jnp.abs(weights.sum(-1) - 1) < 1e-9, weights @ self[column], jnp.nan)
+
+    def _covers(self, key: str, number: Array) -> Array:
+        """Whether each row's label, such as 3, 0-4 or 5+, holds a whole number, such as a cycle."""
+        labels = [re.fullmatch(r"(\d+)(?:\.0)?(?: ?(?:-|to) ?(\d+)|(\+))?", str(one)) for one in self[key]]
+        if not all(labels):
+            row = labels.index(None)
+            what = f"'{key}' is looked up by a number, so expected one such as 3, 0-4 or 5+, found '{self[key][row]}'."
+            raise ModelError(what, "Correct it.", str(self["where"][row]))
+        first, last = np.array([(one[1], "inf" if one[3] else one[2] or one[1]) for one in labels if one], float).T
+        return (first <= number + 1e-9) & (number + 1e-9 < last + 1)
 
 
 def _between(rows: np.ndarray, time: Array) -> Array:

@@ -15,7 +15,7 @@ from models_jax.hiv.record import Step
 from models_jax.hiv.registration import CORRECTED
 
 INDICATORS = {
-    "prevalence": Indicator("HIV prevalence", "share", "probit_normal"),
+    "prevalence": Indicator("HIV prevalence", "share", "probit_normal", seldom_above=0.45),
     "incidence": Indicator("HIV incidence", "rate", "lognormal"),
     # A curve follows these counts. With a wide error, a few of them would not rule out everyone with HIV being on ART.
     "on_art": Indicator("People on ART", "count", "lognormal", extra_sd=(0.015, 0.1)),

@@ -30,7 +30,7 @@ def test_nyanzas_own_table(reference):
         1067,
         106.7,
     )
-    assert "36 of" in notes[0]
+    assert "36 rows" in notes[0]
 
 
 def test_wide_and_long_give_the_same_rows(tmp_path):

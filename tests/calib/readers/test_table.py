@@ -66,7 +66,7 @@ def test_numbers(save, cells, expected):
     assert table.numbers("x").tolist() == expected
 
 
-@pytest.mark.parametrize("cell", ["", "nan", "inf", "1e999", "1_000", "12 34", "1.2.3", "<5", "12\u00b2", "5*", "$3"])
+@pytest.mark.parametrize("cell", ["", "nan", "inf", "1e999", "1_000", "12 34", "1.2.3", "<5", "12\u00b2", "5*", "$"])
 def test_what_is_not_a_number(save, refused, cell):
     table = read_table(save(f"x;y\n1;1\n{cell};1\n"))
     assert "t.csv, row 3, column 'x'" in refused(table.numbers, "x")
