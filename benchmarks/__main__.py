@@ -15,6 +15,7 @@ PARTS = [
     "simulation",
     "msm_scenarios",
     "economics",
+    "long_tables",
     "summer",
     "batch",
     "baselines",

@@ -21,8 +21,8 @@ from calib.progress import Progress
 pytestmark = pytest.mark.validation
 
 SAMPLERS = {"imis": imis.sample_imis, "pymc": sampling.sample_nuts, "emcee": ensembles.sample_ensembles}
-# A seed of NUTS costs as much as twenty of IMIS. ALL_SEEDS=1 gives each sampler twenty, and takes over an hour.
-SEEDS = dict.fromkeys(SAMPLERS, 20) if os.environ.get("ALL_SEEDS") else {"imis": 20, "pymc": 2, "emcee": 1}
+# These take over an hour. ALL_SEEDS=1 gives emcee twenty too.
+SEEDS = {"imis": 20, "pymc": 20, "emcee": 20 if os.environ.get("ALL_SEEDS") else 3}
 SEPARATE_MODES = ("Two unequal modes",)  # which only IMIS is meant to weigh
 
 
