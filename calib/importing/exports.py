@@ -34,7 +34,7 @@ def import_tables(
     age: str | None = None,
     options: TableOptions | None = None,
 ) -> str:
-    """Turn one place's rows of AtlasPlus, AIDSinfo or UN population files into a study's table.
+    """Turn one place's rows of AtlasPlus, UNAIDS or UN population files into a study's table.
 
     Args:
         files: Those of one kind of table: observations, or population.

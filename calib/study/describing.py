@@ -26,8 +26,9 @@ def contents(study: Study) -> dict[str, list[str]]:
     counts = Counter((row.indicator, row.use) for row in study.likelihood.observations)
     fitted = sum(one.centre.size for one in study.parameters.values() if one.prior and one.declared.role == "history")
     fitted += sum(bool(group.extra_sd and group.extra_sd.prior) for group in study.likelihood.groups)
+    use = "to fit" if study.likelihood.fitted.any() else "that a fit would estimate"
     return {
-        f"Model: {study.spec.model.removeprefix(f'{IN_MEMORY}:')}, with {fitted} parameters to fit": [
+        f"Model: {study.spec.model.removeprefix(f'{IN_MEMORY}:')}, with {fitted} parameters {use}": [
             f"{name}: {', '.join(value) or 'none' if isinstance(value, tuple) else value}"
             for name, value in study.model.settings.items()
         ],
