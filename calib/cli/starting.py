@@ -35,7 +35,9 @@ def init(
 
 
 def import_tables(
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="AtlasPlus, AIDSinfo or UN population files.")],
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE...", help="AtlasPlus, UNAIDS or UN files, or a table by country.")
+    ],
     place: Annotated[str | None, typer.Option(help="The state, region or country, if a file holds several.")] = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="A new file. By default, standard output.")] = None,
     indicator: Annotated[str | None, typer.Option(help="If an AIDSinfo file's name does not say.")] = None,

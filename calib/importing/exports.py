@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from os import PathLike
@@ -13,8 +14,12 @@ from calib.importing.findings import Row, as_table
 from calib.importing.request import Request
 from calib.progress import Progress
 from calib.readers import Table, TableOptions, read_table
+from calib.readers.numbers import StoredNumber
+from calib.readers.observations import written
+from calib.readers.places import place_columns
 from calib.readers.problems import Problems, quoted, refusal
-from calib.readers.reshaping import selected
+from calib.readers.reshaping import selected, without_columns
+from calib.readers.text import guard_formula
 
 _READERS: tuple[tuple[Callable[[Table], bool], Callable[[Table, Request, Problems], list[Row]]], ...] = (
     (atlasplus.recognises, atlasplus.read),
@@ -55,12 +60,14 @@ def import_tables(
     """
     request, progress = Request(place, indicator, sex, age), Progress()
     rows: dict[tuple[object, ...], tuple[Row, str]] = {}
-    for file in [files] if isinstance(files, str | PathLike) else files:
+    for file in (paths := [files] if isinstance(files, str | PathLike) else files):
         problems = Problems(Path(file).name)
         # A long file is sifted as it is read. Which column holds the place is not known until then.
         sifting = replace(options or TableOptions(), select={"": place}) if place else options
         table = read_table(Path(file), sifting, expect=HEADERS)
         if not (read := next((read for recognises, read in _READERS if recognises(table)), None)):
+            if len(paths) == 1 and (column := next(iter(place_columns(table)), None)):
+                return _one_place(table, request, column, progress)
             what = f"Expected an AtlasPlus, UNAIDS or UN population table, found {', '.join(map(quoted, table.headers[:4]))}."
             raise refusal(table.file, what, "For a layout of your own, map its columns in the study: see docs/data.md.")
         for row in read(table, request, problems):
@@ -80,6 +87,23 @@ def import_tables(
             Problem("import", what, "Import each kind of table apart." if rows else "See the notes above.")
         )
     return as_table(row for row, _ in rows.values())
+
+
+def _one_place(table: Table, request: Request, column: str, progress: Progress) -> str:
+    """Of a table in any other layout, as it was written. Its titles stay, since they may give its unit."""
+    indices, _ = request.rows_of_place(table, column)
+    own = without_columns(table.rows(indices), [table.position_of(header) for header in place_columns(table)])
+    for note in table.notes:
+        progress.say(f"Note: {note}")
+    cells = (
+        [written(float(one)) if isinstance(one, StoredNumber) and "%" not in one else one for one in row]
+        for row in zip(*own.columns, strict=True)
+    )
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter=table.delimiter or ",", lineterminator="\n")
+    writer.writerows([*([guard_formula(title)] for title in table.titles), map(guard_formula, own.headers)])
+    writer.writerows([guard_formula(one) if re.search("[a-zA-Z]", one) else one for one in row] for row in cells)
+    return text.getvalue()
 
 
 def as_a_studys_table(table: Table) -> Table:

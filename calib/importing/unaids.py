@@ -40,7 +40,7 @@ _TITLES = (
 
 
 class _Cell(NamedTuple):
-    index: int
+    row: int
     column: str
 
 
@@ -55,14 +55,15 @@ def read(table: Table, request: Request, problems: Problems) -> list[Row]:
     figures: dict[tuple[str, str], dict[str, _Cell]] = defaultdict(dict)
     for title, year, part, cell in (_long_cells if is_long else _wide_cells)(table, indices):
         if figures[title, year].setdefault(part, cell) != cell:
-            problems.add(table.where(cell.index), f"{quoted(title)} is given twice for {year}.", "Keep one.")
+            problems.add(table.where(cell.row), f"{quoted(title)} is given twice for {year}.", "Keep one.")
 
-    rows, skipped = [], {}
+    rows: list[Row] = []
+    skipped: dict[str, None] = {}
     for (title, year), cells in figures.items():
         if not (figure := _figure(title)) or "estimate" not in cells:
             skipped[title] = None
             continue
-        when = Cells(table, cells["estimate"].index, problems).parse("time_period" if is_long else "year", _whole_year)
+        when = Cells(table, cells["estimate"].row, problems).parse("time_period" if is_long else "year", _whole_year)
         numbers = (number_at(table, *cells[part], problems) if part in cells else None for part in PARTS)
         if when and (row := observation(figure, year, place, *numbers)):
             rows.append(row)

@@ -15,12 +15,17 @@ def listed(places: Collection[str]) -> str:
     return ", ".join(list(places)[:_MOST_LISTED]) + ", ..." * (len(places) > _MOST_LISTED)
 
 
-def single_place_columns(table: Table, known: Collection[str]) -> list[str]:
-    """The headers of those that the reader does not know, and that name the one place. With several, this raises."""
+def place_columns(table: Table, known: Collection[str] = ()) -> list[str]:
+    """The headers of those that name a place, names before codes, but for any that the reader knows."""
     by_name = {
         unaccented(name): header for name, header in zip(table.names, table.headers, strict=True) if name not in known
     }
-    headers = [by_name[name] for name in PLACE_COLUMNS if name in by_name]
+    return [by_name[name] for name in PLACE_COLUMNS if name in by_name]
+
+
+def single_place_columns(table: Table, known: Collection[str]) -> list[str]:
+    """The same, where they name one place. With several, this raises."""
+    headers = place_columns(table, known)
     for header in headers:
         if len(places := dict.fromkeys(free_text(cell) for cell in table.column(header))) > 1:
             choice = setting(table.file, f'select = {{ "{header}" = "{next(iter(places))}" }}')

@@ -75,7 +75,8 @@ def _blanked(text: str) -> str:
 
 def _left_open(text: str) -> int:
     """The line of the first bracket or quotation mark that nothing closes."""
-    bare, opened = _blanked(text), []
+    bare = _blanked(text)
+    opened: list[int] = []
     for mark in re.finditer(r"[\[\]{}\"']", bare):
         if mark[0] in "]}" and opened:
             opened.pop()

@@ -62,12 +62,12 @@ class Run(stored.Run):
         """
         import pandas as pd
 
-        rows = {}
+        rows: dict[object, list[float]] = {}
         for name, draws in self.posterior["posterior"].data_vars.items():
             names = [f"{name}[{label}]" for label in draws[draws.dims[2]].to_numpy()] if draws.ndim > 2 else [name]
             table = pd.DataFrame(draws.to_numpy().reshape(-1, len(names)), columns=names)
             rows |= {one: [own.mean(), *own.quantile([0.5, 0.025, 0.975])] for one, own in table.items()}
-        return pd.DataFrame.from_dict(rows, "index", columns=["mean", "median", "lower", "upper"])
+        return pd.DataFrame.from_dict(rows, orient="index", columns=["mean", "median", "lower", "upper"])
 
     def save(self, folder: str | PathLike[str], *, force: bool = False) -> "Run":
         """Keep a copy of the run as it is now, with its study, PSA and report.

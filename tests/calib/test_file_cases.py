@@ -113,6 +113,7 @@ def test_downloads_through_import(cases, command):
     assert "2018,both,15+,1200,count,1000,1500," in imported(
         "i-aidsinfo.csv", "--indicator", "new_infections", "--age", "15+"
     )
+    assert imported("h1-countries.csv") == (cases / "tables/population.csv").read_text()
     assert "2019,both,15-49,4.2,percent,3.8,4.7," in imported("j-estimates.xlsx")
 
 
