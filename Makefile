@@ -5,7 +5,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 
-.PHONY: run test lint validate validation-page bench
+.PHONY: run test lint docs notebooks validate validation-page bench
 
 run: $(INSTALLED)
 	$(BIN)/calib run south-africa --out runs/south-africa $(ARGS)
@@ -18,6 +18,15 @@ lint: $(INSTALLED)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Any warning fails it. It runs no model: the notebooks' outputs are stored.
+docs: $(VENV)/.docs
+	rm -rf build/site
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs --doctree-dir build/site/.doctrees . build/site
+
+# It reuses the runs under runs/: remove those first if a model has changed. ARGS="gallery README" runs those alone.
+notebooks: $(VENV)/.docs
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python docs/refresh.py $(ARGS)
 
 # Full-size fits, the notebooks, the manual, the browser and the package; then the tests on the newest stack.
 # ARGS="-k half_step" runs one part alone.
@@ -35,8 +44,8 @@ validation-page: $(VENV)/.validate
 bench: $(INSTALLED)
 	$(BIN)/python -m benchmarks $(ARGS)
 
-$(VENV)/.validate: $(INSTALLED)
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[validate]"
+$(VENV)/.docs $(VENV)/.validate: $(VENV)/.%: $(INSTALLED)
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[$*]"
 	touch $@
 
 $(INSTALLED): pyproject.toml constraints.txt

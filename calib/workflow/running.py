@@ -36,8 +36,14 @@ def run(
         The run.
 
     Example:
-        >>> calib.run("hcv-georgia", quiet=True).analyses != []
-        True
+        >>> model = models_jax.DecisionTree("invited", year=2025, people=1000)
+        >>> model.parameter("uptake", {"family": "beta", "mean": 0.4, "sd": 0.05})
+        >>> model.fork("invited", tested="uptake", untested=...)
+        >>> model.payoff("tests", tested=1)
+        >>> letter = {"start": 2025, "years": 1, "effect": "tests", "effect_unit": "test"}
+        >>> letter["strategies"] = {"usual": {}, "letter": {"uptake": "1.2 * uptake"}}
+        >>> calib.run(calib.make_study(model, analyses={"letter": letter}), quiet=True).analyses
+        ['letter']
     """
     study = load_study(study)
     spec = sampler_spec(study, sampler, seed, max_draws)

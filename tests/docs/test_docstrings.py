@@ -90,6 +90,11 @@ def test_the_check_notices_what_a_docstring_lacks():
     assert lacks("double", double) == ["an example", "the argument exactly", "no argument times", "what it returns"]
 
 
+def test_the_reference_draws_on_every_public_package():
+    pages = "".join(page.read_text(encoding="utf-8") for page in CHECKOUT.glob("docs/reference/*.md"))
+    assert sorted(re.findall(r"automodule:: (\S+)", pages)) == sorted(PUBLIC)
+
+
 @pytest.fixture(scope="module")
 def sick_sicker():
     return calib.run("sick-sicker", quiet=True)

@@ -6,6 +6,7 @@ A comment on the line before a block says how:
     <!-- adds to: STUDY[, with FILE] -->      it is part of that bundled study's file; by default, of south-africa's
     <!-- beside: STUDY -->                    it is a whole study file, for that one's tables
     <!-- given: PATH = PATTERN -->            the reader has these files, from the reference folder
+    <!-- shows: COMMAND -->                   it is part of what that prints on a terminal
 
 Commands and Python need full fits, so they are part of `make validate`.
 """
@@ -22,9 +23,10 @@ from pathlib import Path
 import pytest
 
 import calib
+from calib.cli import main
 
 CHECKOUT = Path(__file__).resolve().parents[2]
-PAGES = [CHECKOUT / "README.md", *sorted(CHECKOUT.glob("docs/*.md"))]
+PAGES = [CHECKOUT / "README.md", *sorted(CHECKOUT.glob("docs/**/*.md"))]
 BLOCK = re.compile(r"^(?:<!-- ([a-z ]+): ([^\n]*) -->\n)?```(\w*)\n(.*?)^```", re.M | re.S)
 # A stand-in for SLURM, which runs each job on this machine.
 SLURM = {
@@ -118,7 +120,9 @@ def test_each_command_and_snippet_runs(page, reader, reference, run_of, bundled)
                 case ["make", *targets]:  # each would run the tests, or a fit, from inside them
                     subprocess.run(["make", "--dry-run", *targets], cwd=CHECKOUT, check=True)
                 case ["pip", *_]:
-                    subprocess.run(f"{line} --dry-run --no-deps --quiet", shell=True, cwd=CHECKOUT, check=True)
+                    subprocess.run(
+                        f"{line.partition('#')[0]} --dry-run --no-deps --quiet", shell=True, cwd=CHECKOUT, check=True
+                    )
                 case _:
                     subprocess.run(line, shell=True, check=True)
 
@@ -135,10 +139,21 @@ def test_every_link_leads_somewhere():
             )
 
 
-def test_the_reference_pages_name_every_command_and_function():
+@pages_with("text")
+def test_the_output_that_a_page_shows_is_what_is_printed(page, monkeypatch, capsys):
+    for how, command, _, text in blocks(page):
+        if how == "shows":
+            monkeypatch.setattr(sys, "argv", command.split())
+            monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+            monkeypatch.setenv("COLUMNS", "100")
+            with pytest.raises(SystemExit):
+                main()
+            assert text in capsys.readouterr().out
+
+
+def test_the_reference_names_every_command():
     usage = subprocess.run([sys.executable, "-m", "calib", "--help"], capture_output=True, text=True, check=True).stdout
-    commands, python = ((CHECKOUT / "docs" / name).read_text() for name in ("commands.md", "python.md"))
+    commands = (CHECKOUT / "docs" / "commands.md").read_text()
     listed = re.findall(r"^  ([a-z][a-z-]+)  ", usage, re.M)
     assert len(listed) > 10
     assert [name for name in listed if f"`calib {name}" not in commands] == []
-    assert [name for name in calib.__all__ if name not in python] == []
