@@ -58,13 +58,13 @@ class _Writer:
                 return [self._table(one, (*key, index)) for index, one in enumerate(given)]
             case ("data" | "inputs", _):
                 return self._table(given, key)
-            case (*_, "table") if not isinstance(given, int | float):
-                return self._file(given, key)
         if isinstance(given, pd.Series) and all(isinstance(label, str) for label in given.index):
             given = given.to_dict()
         if isinstance(given, Mapping):
             if odd := [name for name in given if not isinstance(name, str)]:
                 raise InputError(Problem(self.where(*key), f"Expected text for a key, found {odd[0]!r}.", "Quote it."))
+            if "family" in given and "table" in given:  # a prior
+                given = {**given, "table": self._file(given["table"], (*key, "table"))}
             return {name: self.plain(one, (*key, name)) for name, one in given.items() if one is not None}
         if hasattr(given, "__array__"):
             given = np.asarray(given).tolist()
