@@ -176,7 +176,7 @@ class Prior(ABC):
             n: How many.
 
         Returns:
-            The draws in the parameter's own unit, of shape (n, *shape).
+            The draws in the parameter's own unit, of shape `(n, *shape)`.
 
         Example:
             >>> import numpy as np, priors
@@ -193,7 +193,7 @@ class Prior(ABC):
             q: Probabilities, from 0 to 1.
 
         Returns:
-            Values in the parameter's own unit, of shape (*q.shape, *shape).
+            Values in the parameter's own unit, of shape `(*q.shape, *shape)`.
 
         Example:
             >>> import priors

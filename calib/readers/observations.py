@@ -56,6 +56,7 @@ class Observation:
         where: Its file and row.
         unit: "proportion", "count" or "ratio". A high rate that was written with none would not read back.
         time_column: "year", "time" or "date".
+        has_unit: Whether the row itself says what its value is in.
 
     Example:
         >>> _ = Path("rows.csv").write_text("indicator,year,age,value\\ntests,2017-2020,15-49,900")
@@ -84,7 +85,7 @@ class Observation:
     where: str = field(compare=False)
     unit: str = field(default="", compare=False)
     time_column: str = "year"
-    has_unit: bool = field(default=True, compare=False)  # The row itself says what its value is in.
+    has_unit: bool = field(default=True, compare=False)
 
 
 def read_observations(

@@ -93,7 +93,19 @@ class Table:
         return self.columns[self._position(name)]
 
     def distinct(self, name: str) -> set[str]:
-        """A column's different cells, in lower case."""
+        """A column's different cells, in lower case.
+
+        Args:
+            name: Its header or its name.
+
+        Returns:
+            Each of them once.
+
+        Example:
+            >>> _ = Path("costs.csv").write_text("Item;Cost\\nKit;2\\nkit;3")
+            >>> read_table(Path("costs.csv")).distinct("item")
+            {'kit'}
+        """
         if name not in self._distinct:
             self._distinct[name] = {cell.lower() for cell in self.column(name)}
         return self._distinct[name]

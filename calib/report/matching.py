@@ -10,6 +10,7 @@ from calib.report.timing import YEARS, Timing
 
 _FEWEST_POINTS = 3
 _SAME_TIME, _NEARBY = 0.002, 0.02  # how far a row's mean may be from the estimate for its time
+_THINNING = 0.03  # and further, as a share of its interval's width: the estimates use only some of the draws
 _UNITS_AROUND_DATA = 5
 
 
@@ -86,5 +87,5 @@ def _curve_for(rows: pd.DataFrame, estimates: pd.DataFrame, age: str, timing: Ti
     is_whole = rows[timing.column].isin(curve[timing.column].astype(str)).to_numpy()
     is_checked = ~np.isnan(expected) & (is_guess | is_whole)
     tolerance = np.where(is_whole, _SAME_TIME, _NEARBY)
-    agrees = np.isclose(expected, rows["mean"], rtol=tolerance, atol=0)
+    agrees = np.isclose(expected, rows["mean"], rtol=tolerance, atol=_THINNING * (rows["upper"] - rows["lower"]))
     return curve if agrees[is_checked].all() else curve[:0]

@@ -74,7 +74,7 @@ def _pictures(indicator: Indicator, rows: pd.DataFrame, estimates: pd.DataFrame)
         # The sexes stand side by side, so they share a scale.
         peers = [table for pair in placed.series if pair[0]["age"].iloc[0] == own["age"].iloc[0] for table in pair]
         top = max(figures.ceiling(table, indicator) for table in peers)
-        title = (population(curve["sex"].iloc[0], curve["age"].iloc[0]) or "everyone").capitalize()
+        title = population(curve["sex"].iloc[0], curve["age"].iloc[0]).capitalize() or indicator.meaning
         by_year.append(
             Picture(
                 figures.time_series(own, curve, indicator, title, top),
@@ -84,7 +84,7 @@ def _pictures(indicator: Indicator, rows: pd.DataFrame, estimates: pd.DataFrame)
     for own in placed.trends:
         sex, age = own["sex"].iloc[0], own["age"].iloc[0]
         top = max(figures.ceiling(peer, indicator) for peer in placed.trends if peer["age"].iloc[0] == age)
-        title = (population(sex, age) or "everyone").capitalize()
+        title = population(sex, age).capitalize() or indicator.meaning
         by_period.append(
             Picture(figures.own_series(own, indicator, title, top), _alt(indicator, f"as measured, {title}", own))
         )
