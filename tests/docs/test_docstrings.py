@@ -90,6 +90,10 @@ def test_the_check_notices_what_a_docstring_lacks():
     assert lacks("double", double) == ["an example", "the argument exactly", "no argument times", "what it returns"]
 
 
+def test_every_public_name_has_its_arguments_its_result_and_an_example():
+    assert {name: missing for name, thing in public_objects() if (missing := lacks(name, thing))} == {}
+
+
 def test_the_reference_draws_on_every_public_package():
     pages = "".join(page.read_text(encoding="utf-8") for page in CHECKOUT.glob("docs/reference/*.md"))
     assert sorted(re.findall(r"automodule:: (\S+)", pages)) == sorted(PUBLIC)

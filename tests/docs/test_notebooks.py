@@ -98,4 +98,5 @@ def test_the_outbreak_gives_the_posterior_by_quadrature(page, tmp_path, monkeypa
     for name, (mean, sd) in outbreak_by_quadrature(names["in_bed"]).items():
         assert run.parameters.loc[name, "mean"] == pytest.approx(mean, abs=error * sd)
         assert float(run.posterior["posterior"][name].std()) == pytest.approx(sd, rel=error)
+    assert max(len(line.get_xdata()) for line in run.plot_fit().axes[0].lines) == 15  # a curve from day 0, as pictured
     assert [path.name for path in tmp_path.iterdir()] == ["outbreak.png"] * (page == "README")
