@@ -28,7 +28,7 @@ def contents(study: Study) -> dict[str, list[str]]:
     fitted += sum(bool(group.extra_sd and group.extra_sd.prior) for group in study.likelihood.groups)
     use = "to fit" if study.likelihood.fitted.any() else "that a fit would estimate"
     return {
-        f"Model: {study.spec.model.removeprefix(f'{IN_MEMORY}:')}, with {fitted} parameters {use}": [
+        f"Model: {study.spec.model.removeprefix(f'{IN_MEMORY}:')}, with {fitted} parameter{'s' * (fitted != 1)} {use}": [
             f"{name}: {', '.join(value) or 'none' if isinstance(value, tuple) else value}"
             for name, value in study.model.settings.items()
         ],

@@ -13,6 +13,8 @@ TRUTH = {"transmission_rate": 0.09, "female_susceptibility": 1.5, "condom_use": 
 SAMPLE = 4000
 START = "start_year = 1995\n"
 
+pytestmark = pytest.mark.validation
+
 
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
@@ -76,7 +78,6 @@ def test_monitoring_prevents_infections_and_deaths(run):
     assert "point-of-care" in (run.folder / "report.html").read_text(encoding="utf-8")
 
 
-@pytest.mark.validation
 def test_monitoring_costs_follow_the_papers_budget_table(run):
     """Table S11, 5 years: point-of-care monitoring costs 1.121, 1.210 and 1.654 times standard, at 50, 30 and 10 starts."""
     for volume, in_paper in ((50, 7_471_136), (30, 8_062_032), (10, 11_025_557)):

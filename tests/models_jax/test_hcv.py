@@ -71,6 +71,7 @@ def test_the_papers_headline_ratios(beside, setting, per_diagnosis, per_cure):
     assert extra["cost"] / extra["cured"] == pytest.approx(per_cure, rel=1e-3)
 
 
+@pytest.mark.validation
 def test_cascade_counts_update_a_share_as_the_conjugate_prior_says(tmp_path):
     folder = calib.init("hcv-kenya", tmp_path / "study")
     (folder / "counts.csv").write_text("indicator,year,events,n,source\nviraemic_of_positive,2019,130,200,Made up\n")

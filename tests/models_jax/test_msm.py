@@ -201,6 +201,7 @@ def test_figure_3(study, beside, tmp_path):
     assert abs(faster[4, -1] - observed[4, -1]) < abs(ours[4, -1] - observed[4, -1]) < 1
 
 
+@pytest.mark.validation
 def test_table_3(beside, sparing_aids):
     ours, sparing = break_even("us-msm"), break_even(sparing_aids)
     headers = "Delay, months|Break-even rise in testing at a share of 25%|50%|75%|100%|Area of harm"
@@ -262,6 +263,7 @@ def test_table_c2(beside):
     assert np.all(suppressed < 0.86 * np.array(theirs))
 
 
+@pytest.mark.validation
 def test_table_c3(beside, path_without_aids_testing):
     def columns(study):
         more = [(own["aware:comparator"], own["harm"]) for own in figures(study)]

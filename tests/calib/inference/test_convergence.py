@@ -107,6 +107,7 @@ def test_imis_resamples_more_for_cauchy_tails(tmp_path):
     assert known.worst_miss(run.posterior["posterior"]) < 0.2
 
 
+@pytest.mark.validation
 def test_imis_goes_on_while_it_has_budget(tmp_path):
     assert calib.fit("us-msm", tmp_path / "run", sampler="imis", seed=2026, quiet=True).converged
 
@@ -134,6 +135,7 @@ def hierarchy(tmp_path):
     return study
 
 
+@pytest.mark.validation
 def test_imis_in_the_neck_of_a_funnel_is_not_converged(hierarchy, tmp_path):
     run = calib.fit(hierarchy, tmp_path / "run", sampler="imis", max_draws=120_000, quiet=True)
     assert "missed part of the posterior" in " ".join(run.manifest["warnings"])

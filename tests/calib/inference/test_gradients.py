@@ -43,8 +43,10 @@ def test_nuts_names_the_parameter_and_the_cause(command, tmp_path, target, words
     [
         (MASKED, "imis"),
         (APPLIED, "imis"),
-        (APPLIED, "emcee"),
-        (known("jnp.where(x > 0, jnp.where(x > 0, x, 1) ** 1.5, 0) - 1", power), "pymc"),
+        pytest.param(APPLIED, "emcee", marks=pytest.mark.validation),
+        pytest.param(
+            known("jnp.where(x > 0, jnp.where(x > 0, x, 1) ** 1.5, 0) - 1", power), "pymc", marks=pytest.mark.validation
+        ),
     ],
 )
 def test_what_the_message_advises_gives_the_posterior(tmp_path, target, sampler):

@@ -70,7 +70,7 @@ def test_the_density_of_south_africa_is_the_jax_one():
     assert sum(term.sum() for term in terms) == pytest.approx(float(unchecked(log_density, values)(values)), rel=1e-7)
 
 
-@pytest.mark.parametrize("is_mapped", [False, True])
+@pytest.mark.parametrize("is_mapped", [pytest.param(False, marks=pytest.mark.validation), True])
 def test_it_can_be_extended_sampled_and_predicted_from(line, line_run, is_mapped):
     model = calib.load_study(line.write()).to_pymc(start_from=line_run if is_mapped else None)
     with model:
@@ -115,6 +115,7 @@ def test_a_users_model_can_be_sent_to_a_worker():
     assert sent.compile_logp(mode="FAST_COMPILE")(point) == model.compile_logp(mode="FAST_COMPILE")(point)
 
 
+@pytest.mark.validation
 def test_a_users_model_gives_its_gradient_in_a_forked_worker():
     model = calib.load_study("sick-sicker").to_pymc()
     point, slope = model.initial_point(), model.compile_dlogp(mode="FAST_COMPILE")

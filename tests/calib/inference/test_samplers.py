@@ -55,6 +55,7 @@ def test_a_conjugate_posterior(line, tmp_path, sampler):
 
 
 @pytest.mark.parametrize("sampler", ["emcee", "imis"])
+@pytest.mark.validation
 def test_the_darthpack_quadrature(darthpack, beside, tmp_path, sampler):
     run = calib.fit(darthpack.study, tmp_path / "run", sampler=sampler, quiet=True)
     darthpack.check(run, beside)
@@ -74,7 +75,9 @@ def test_the_samplers_agree_on_us_msm(tmp_path):
             assert float(other[name].std()) == pytest.approx(float(draws.std()), rel=error)
 
 
-@pytest.mark.parametrize("sampler", SAMPLERS)
+@pytest.mark.parametrize(
+    "sampler", ["imis", *(pytest.param(one, marks=pytest.mark.validation) for one in ("pymc", "emcee"))]
+)
 def test_no_sampler_calls_one_of_two_modes_converged(two_modes, beside, tmp_path, sampler):
     study, expected = two_modes
     run = calib.fit(study, tmp_path / "run", sampler=sampler, max_draws=None if sampler == "imis" else 3000, quiet=True)
@@ -103,6 +106,7 @@ def test_ensembles_that_cannot_cross_between_modes_disagree(two_modes, tmp_path,
     assert "disagree" in " ".join(run.manifest["warnings"])
 
 
+@pytest.mark.validation
 def test_a_short_chain_is_told_how_to_go_on_and_goes_on(line, command, tmp_path):
     study, folder = line.write(), tmp_path / "run"
     short = command("fit", study, "--out", folder, "--sampler", "emcee", "--max-draws", 250)

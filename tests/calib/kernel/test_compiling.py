@@ -103,7 +103,7 @@ def test_a_product_with_a_mask_is_zero_where_it_is_off(function, compiler, monke
     assert np.isnan(compiled(lambda r: function(r) + 0 * (r - 1) ** 1.5, X)(X)[0])
 
 
-@pytest.mark.parametrize("sampler", ["imis", "pymc"])
+@pytest.mark.parametrize("sampler", ["imis", pytest.param("pymc", marks=pytest.mark.validation)])
 def test_a_masked_power_is_fitted_on_both_sides_of_its_mask(sampler, tmp_path):
     study = own_study(tmp_path / "study", "10 + 5 * (r > 1) * (r - 1) ** 1.5 * jnp.ones(2)")
     with (study / "study.toml").open("a") as file:
@@ -206,6 +206,7 @@ def test_the_cache_is_never_read_with_pickle(tmp_path, monkeypatch):
     assert not (tmp_path / "unpickled").exists()
 
 
+@pytest.mark.validation
 def test_a_home_that_cannot_be_written_is_not_needed(tmp_path):
     (tmp_path / "file").touch()
     environment = {name: one for name, one in os.environ.items() if not name.startswith(("XDG_", "EPICALIB_", "MPL"))}

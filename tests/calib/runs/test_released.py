@@ -61,6 +61,7 @@ def test_a_stored_study_gets_the_corrected_model_and_its_run_the_old_one(unpack,
         assert parameter in afresh.parameters
 
 
+@pytest.mark.validation
 def test_a_stored_run_gets_a_report(unpack):
     run = unpack("south-africa")
     assert "point-of-care" in calib.report(run).read_text(encoding="utf-8")

@@ -61,7 +61,9 @@ def test_a_run_stopped_at_four_moments_resumes_to_the_same_draws(tmp_path):
     }
 
 
-@pytest.mark.parametrize("sampler", ["pymc", "emcee", "imis"])
+@pytest.mark.parametrize(
+    "sampler", ["imis", *(pytest.param(one, marks=pytest.mark.validation) for one in ("pymc", "emcee"))]
+)
 def test_a_full_disk_gets_a_message_and_loses_nothing(line, command, tmp_path, monkeypatch, sampler):
     write, written = NewRun.write, []
 

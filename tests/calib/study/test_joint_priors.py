@@ -112,6 +112,7 @@ def test_nuts_finds_the_conjugate_posteriors(fitted):
 
 
 @pytest.mark.parametrize("options", [{"sampler": "emcee"}, {"sampler": "imis"}, {"quick": True}], ids=str)
+@pytest.mark.validation
 def test_so_does_every_other_method(write, options, tmp_path):
     run = calib.fit(write(ROW + NORMAL + TABLE), tmp_path, quiet=True, **options)
     assert run.converged == ("quick" not in options)
@@ -262,6 +263,7 @@ def build():
 """
 
 
+@pytest.mark.validation
 def test_eight_schools(write, tmp_path):
     """Rubin's data (1981), against quadrature over mu and tau, with each school's effect integrated out."""
     effects, se = np.array([28, 8, -3, 7, -1, 1, 18, 12]), np.array([15, 10, 16, 11, 9, 11, 10, 18])
