@@ -79,7 +79,7 @@ def parse_year(cell: str) -> Span:
 def parse_age(cell: str) -> Span:
     """An age band in completed years: 15-49 covers 15 up to, but not including, 50."""
     text = re.sub(rf"^(?:{_PEOPLE}) ?\((.*)\)$|^(?:{_PEOPLE}),? (?=\S*\d|age)", r"\1", unaccented(cell))
-    text = re.sub(r"^(age[ds]?:?|de) ?| ?(?<![a-z])(years?|yrs?|y|ans|anos)( old)?\b", "", text).replace(" a ", "-")
+    text = re.sub(r"^(age[ds]?:? ?|de )| ?(?<![a-z])(years?|yrs?|y|ans|anos)( old)?\b", "", text).replace(" a ", "-")
     if older := re.fullmatch(r"(?:>|over|above|plus de|mais de) ?(\d{1,3})", text):
         first = int(older[1])
         raise CellError(f"{quoted(cell)} could mean {first}+ or {first + 1}+.", "Write one of those.")
