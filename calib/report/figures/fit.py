@@ -71,7 +71,7 @@ def own_series(rows: pd.DataFrame, indicator: Indicator, title: str, top: float)
 
 def _mark_lengths(axes: Axes, first: np.ndarray, last: np.ndarray, timing: Timing) -> None:
     """Part periods of different lengths, or the step between their totals would be read as a trend."""
-    lengths = np.round((last - first) / timing.width)
+    lengths = np.round((last - first) / timing.width, 2 if timing.is_yearly else 0)
     groups = np.split(np.arange(len(first)), np.flatnonzero(np.diff(lengths)) + 1)
     for group in groups if len(groups) > 1 else ():
         start, end, length = first[group[0]], last[group[-1]], lengths[group[0]]
