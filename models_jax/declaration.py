@@ -302,3 +302,7 @@ class Blueprint:
     mechanisms: Sequence[str] = ()
     """Settings that each switch a mechanism on. A run that does not record one was fitted without it."""
     clock: Clock = YEARS
+
+
+def default_meaning(name: str) -> str:
+    return name.replace("_", " ").capitalize()

@@ -11,7 +11,7 @@ import numpy as np
 
 import priors
 from calib.errors import InputError, Problem, suggest
-from models_jax.declaration import REAL, Parameter
+from models_jax.declaration import REAL, Parameter, default_meaning
 
 NO_SOURCE = "Set in the study, with no source given"
 _ANNOTATIONS = ("source", "meaning", "unit")
@@ -330,7 +330,7 @@ def declare_own(name: str, given: Any, where: str) -> Parameter:
     if not (name.isascii() and name.isidentifier()) or keyword.iskeyword(name):
         raise InputError(Problem(where, f"A formula cannot use the name '{name}'.", "Use letters, digits and _."))
     about = given if isinstance(given, Mapping) else {}
-    meaning = str(about.get("meaning", name.replace("_", " ").capitalize()))
+    meaning = str(about.get("meaning", default_meaning(name)))
     return Parameter(name, meaning, str(about.get("unit", "")), REAL, 0.0, NO_SOURCE, "valuation")
 
 

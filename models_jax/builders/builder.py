@@ -14,7 +14,7 @@ from jax import Array
 
 from models_jax.builders.scope import Expression, Scope, unknown
 from models_jax.builders.span import Span, time_of
-from models_jax.declaration import REAL, Indicator, Input, ModelError, Parameter, Query, Timeline
+from models_jax.declaration import REAL, Indicator, Input, ModelError, Parameter, Query, Timeline, default_meaning
 
 Kind = Literal["share", "rate", "count", "ratio"]
 Faults = dict[tuple[str, str], Array]
@@ -45,10 +45,6 @@ def earliest(*groups: Faults) -> Faults:
     """Each group may hold a time for every step."""
     keys = dict.fromkeys(key for group in groups for key in group)
     return {key: jnp.stack([jnp.min(group[key]) for group in groups if key in group]).min() for key in keys}
-
-
-def in_words(name: str) -> str:
-    return name.replace("_", " ").capitalize()
 
 
 def _copied(content: Any) -> Any:
@@ -110,7 +106,7 @@ class Builder:
         self._claim(name)
         self._parameters[name] = Parameter(
             name,
-            meaning or in_words(name),
+            meaning or default_meaning(name),
             unit,
             within,
             default,
@@ -140,7 +136,7 @@ class Builder:
             what = f"Expected a table of a model in {self._clock.unit}s to have at most one key for time, and no year."
             raise ModelError(what, f"Use the key '{self._clock.column}'.")
         self._claim(name)
-        self._tables[name] = Input(in_words(name), tuple(keys), tuple(values), required=required)
+        self._tables[name] = Input(default_meaning(name), tuple(keys), tuple(values), required=required)
 
     def derive(self, name: str, value: Expression) -> None:
         """Name a value that other expressions can use.
@@ -239,7 +235,7 @@ class Builder:
     def _quantity(self, name: str, meaning: str, unit: str, is_outcome: bool = True) -> None:
         if name in self._quantities or name == "cost":
             raise ModelError(f"The name '{name}' is already in use.", "Choose another.")
-        self._quantities[name], self._units[name] = meaning or in_words(name), unit
+        self._quantities[name], self._units[name] = meaning or default_meaning(name), unit
         if is_outcome:
             self._outcomes[name] = name
 
@@ -250,13 +246,17 @@ class Builder:
             raise ModelError(f"Expected a new name in small letters, digits and _, found '{name}'.", "Rename it.")
         if kind not in _FAMILIES:
             raise ModelError(f"There is no kind '{kind}'.", f"Use one of: {', '.join(_FAMILIES)}.")
-        self._outputs[name] = Output(amount, per, Indicator(meaning or in_words(name), kind, family or _FAMILIES[kind]))
+        self._outputs[name] = Output(
+            amount, per, Indicator(meaning or default_meaning(name), kind, family or _FAMILIES[kind])
+        )
 
     def _show_states(self) -> None:
         """Make each state an indicator."""
 
     def _show(self, states: Iterable[str], kind: Kind) -> None:
-        self._outputs |= {name: Output(name, None, Indicator(in_words(name), kind, _FAMILIES[kind])) for name in states}
+        self._outputs |= {
+            name: Output(name, None, Indicator(default_meaning(name), kind, _FAMILIES[kind])) for name in states
+        }
 
     def _shaped(self, parameter: Parameter, value: Array) -> Array:
         return value

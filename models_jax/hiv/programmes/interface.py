@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from models_jax.declaration import REAL, ModelError, Parameter, Values
+from models_jax.declaration import REAL, ModelError, Parameter, Values, default_meaning
 from models_jax.hiv.programmes.effects import Effects
 from models_jax.hiv.programmes.state import State
 
@@ -170,7 +170,7 @@ class Programme:
             raise ModelError(what, "Write, for example, within=(0, 1).")
         if isinstance(labels, str):
             raise ModelError(f"Expected a list of labels for '{name}', found {labels!r}.", "Put it in brackets.")
-        meaning = meaning or name.replace("_", " ").capitalize()
+        meaning = meaning or default_meaning(name)
         self._declared.parameters.append(Parameter(name, meaning, unit, within, default, source, role, tuple(labels)))
 
     def output(self, name: str, meaning: str, *, unit: str) -> None:
